@@ -1,4 +1,4 @@
-"""The list of diagnostics: the one place that a new diagnostic has to touch."""
+"""The descriptor of each step: all that the shared code knows of it without importing it."""
 
 import importlib
 from dataclasses import dataclass
@@ -17,27 +17,71 @@ class Step:
         The name of its public class in `nipype_tsqa.interfaces`.
     title : str
         Its heading in reports.
+    is_default : bool
+        Whether it runs where the settings name no diagnostics.
+    headline : tuple of str
+        The metrics that a reader looks at first.
+    one_hot : tuple of str
+        The columns that ``spike_regressors`` spreads into one column for each marked volume.
+    per_volume : tuple of str
+        The keys of its own tables that must have one row per acquired volume.
+    suffixes : tuple of str
+        The suffixes of its files that BIDS does not know, but for ``boldmap`` and ``timeseries``.
     """
 
     name: str
     interface: str
     title: str
+    is_default: bool = True
+    headline: tuple[str, ...] = ()
+    one_hot: tuple[str, ...] = ()
+    per_volume: tuple[str, ...] = ()
+    suffixes: tuple[str, ...] = ()
 
     def module(self, layer: str) -> ModuleType:
         """Import this step's module in a layer, such as ``"reports"``."""
         return importlib.import_module(f"nipype_tsqa.{layer}.{self.name}")
 
 
-PREPARE = Step("prepare", "PrepareRun", "Input")
+PREPARE = Step(
+    "prepare",
+    "PrepareRun",
+    "Input",
+    headline=("n_non_steady_state", "n_volumes", "repetition_time"),
+    one_hot=("non_steady_state",),
+)
 
-# In the order of the report. A diagnostic may use the outputs of those above it.
+# In the order of the report. A diagnostic may use what those above it provide.
 DIAGNOSTICS = (
-    Step("signal", "SignalMetrics", "Signal and noise"),
-    Step("timediff", "TimeSliceDiffs", "Time differences"),
-    Step("scrub", "VarianceScrub", "Variance scrubbing"),
-    Step("variance_lines", "VarianceLines", "Variance lines"),
-    Step("roi", "ExtractROITimeseries", "Regions"),
-    Step("lag", "LaggedCorrelation", "Lagged correlation"),
+    Step("signal", "SignalMetrics", "Signal and noise", headline=("tsnr_median", "fd_mean")),
+    Step(
+        "timediff", "TimeSliceDiffs", "Time differences", per_volume=("desc-slicediff2_timeseries",)
+    ),
+    Step(
+        "scrub",
+        "VarianceScrub",
+        "Variance scrubbing",
+        headline=("n_scrub_outliers",),
+        one_hot=("scrub_outlier",),
+        suffixes=("rounds",),
+    ),
+    Step(
+        "variance_lines",
+        "VarianceLines",
+        "Variance lines",
+        headline=("n_variance_lines",),
+        suffixes=("components", "lines"),
+    ),
+    Step("roi", "ExtractROITimeseries", "Regions", suffixes=("coverage",)),
+    Step(
+        "lag",
+        "LaggedCorrelation",
+        "Lagged correlation",
+        suffixes=("correlation", "histogram", "lags"),
+    ),
 )
 
 STEPS = {step.name: step for step in (PREPARE, *DIAGNOSTICS)}
+
+# The name of the result that joins those of the steps.
+SUMMARY = "summary"

@@ -11,14 +11,13 @@ import pytest
 
 from nipype_tsqa.cli.app import main
 from nipype_tsqa.io.derivatives import read_records
-from nipype_tsqa.io.records import FORMAT_VERSION
 from nipype_tsqa.io.text import read_toml
 from nipype_tsqa.workflows import init_bold_qc_wf, load_settings
 from tests.helpers import read_metrics, read_tsv
 
 pytestmark = pytest.mark.parametrize(
     "stored",
-    [Path(__file__).parent / f"data/format-{n}" for n in range(1, FORMAT_VERSION + 1)],
+    sorted(Path(__file__).parent.glob("data/format-*")),
     ids=lambda folder: folder.name,
 )
 

@@ -79,7 +79,7 @@ class _Metrics(_Table):
     headings = ("Metric", "Meaning", "Units")
 
     def rows(self, name: str) -> Iterable[Sequence[str]]:
-        metrics = STEPS[name].module("reports").METRICS
+        metrics = STEPS[name].module("verdicts").METRICS
         return [(key, metric.description, metric.units or "") for key, metric in metrics.items()]
 
 
@@ -87,7 +87,7 @@ class _Limits(_Table):
     headings = ("Limit", "Default", "Meaning and reason")
 
     def rows(self, name: str) -> Iterable[Sequence[str]]:
-        limits = STEPS[name].module("reports").LIMITS
+        limits = STEPS[name].module("verdicts").LIMITS
         return [(key, f"{limit.default:g}", limit.reason) for key, limit in limits.items()]
 
 

@@ -25,9 +25,9 @@ from nipype_tsqa.io.derivatives import (
     subject_folder,
 )
 from nipype_tsqa.io.records import Finding, RunRecord
-from nipype_tsqa.reports.base import count
 from nipype_tsqa.reports.pictures import redraw
-from nipype_tsqa.reports.verdict import judge
+from nipype_tsqa.verdicts.base import count
+from nipype_tsqa.verdicts.verdict import judge
 from nipype_tsqa.workflows.settings import Settings, load_settings
 
 
@@ -170,7 +170,7 @@ def _judge_again(
 
 
 def _judge_run(record: RunRecord, output_dir: Path, settings: Settings, *, draw: bool) -> RunRecord:
-    if record.verdict == "error":
+    if not record.results:
         return record
     try:
         judged = judge(record, settings.limits)

@@ -13,7 +13,7 @@ from nipype_tsqa.interfaces.options import Option
 from nipype_tsqa.io.atomic import to_plain
 from nipype_tsqa.io.images import read_header
 from nipype_tsqa.io.results import Result
-from nipype_tsqa.reports.verdict import find
+from nipype_tsqa.verdicts.verdict import find
 
 
 def run_on_files(arguments: Namespace) -> int:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from nipype_tsqa.io.records import VERDICTS, RunRecord
-from nipype_tsqa.reports.base import count
+from nipype_tsqa.verdicts.base import count
 
 if TYPE_CHECKING:
     from rich.progress import Progress

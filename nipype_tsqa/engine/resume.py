@@ -8,9 +8,10 @@ from nipype_tsqa.errors import TsqaError
 from nipype_tsqa.io import derivatives
 from nipype_tsqa.io.bids import BoldRun
 from nipype_tsqa.io.records import RunRecord
+from nipype_tsqa.io.results import Result
 from nipype_tsqa.reports.pages import report_name
-from nipype_tsqa.reports.verdict import compare_session
-from nipype_tsqa.workflows.fingerprint import run_fingerprint
+from nipype_tsqa.verdicts.verdict import compare_session
+from nipype_tsqa.workflows.fingerprint import run_fingerprint, step_fingerprints
 from nipype_tsqa.workflows.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -24,7 +25,7 @@ def current_record(
     """Return the `stored` record, or the one that it has displaced, if nothing needs computing."""
     if run.error or stored is None:
         return None
-    record = derivatives.read_set_aside(output_dir, run) if stored.verdict == "error" else stored
+    record = stored if stored.results else derivatives.read_set_aside(output_dir, run)
     if record is None:
         return None
     try:
@@ -32,6 +33,17 @@ def current_record(
     except (TsqaError, OSError):
         return None  # processing it will name the cause
     return record if derivatives.is_current(record, fingerprint) else None
+
+
+def current_results(run: BoldRun, output_dir: Path, settings: Settings) -> list[Result]:
+    """Return the results of single steps that still hold, in a run that is marked as unfinished."""
+    if (record := derivatives.read_set_aside(output_dir, run)) is None:
+        return []
+    return [
+        record.results[step]
+        for step, fingerprint in step_fingerprints(run, settings).items()
+        if step in record.results and derivatives.is_current(record.results[step], fingerprint)
+    ]
 
 
 def withdraw_summaries(output_dir: Path, record_path: Path) -> None:

@@ -11,7 +11,6 @@ from contextlib import suppress
 from pathlib import Path
 
 from nipype_tsqa.errors import SettingsError
-from nipype_tsqa.interfaces.prepare import PREPARED
 from nipype_tsqa.io.bids import BoldRun
 
 WORKFLOW_NAME = "tsqa_wf"
@@ -81,6 +80,10 @@ class Scratch:
         self._ours.append(f"{self._stem(run)}_{secrets.token_hex(2)}")
         return self._ours[-1]
 
+    def folder(self, name: str) -> Path:
+        """Return the folder of an attempt."""
+        return self._folder / name
+
     def _stem(self, run: BoldRun) -> str:
         # Runs of one name may share the work folder on their way to different output folders.
         digest = hashlib.sha256(os.fsencode(self._output_dir / run.name)).hexdigest()[:10]
@@ -98,13 +101,13 @@ class Scratch:
 
     def naming_source(self, message: str, name: str, run: BoldRun) -> str:
         """Put the user's file in place of the copy that the diagnostics of an attempt read."""
-        copy = re.escape(str(self._folder / name)) + rf".*?_{PREPARED}(\.dtseries)?\.nii"
+        copy = re.escape(str(self.folder(name))) + r".*?_desc-[a-z]+_bold(\.dtseries)?\.nii"
         return re.sub(copy, lambda _: str(run.path), message)
 
     def end(self, name: str) -> None:
         """Remove the files of an attempt."""
         if not self._keep:
-            shutil.rmtree(self._folder / name, ignore_errors=True)
+            shutil.rmtree(self.folder(name), ignore_errors=True)
 
     def close(self) -> None:
         """Remove whatever is left of this process's files."""

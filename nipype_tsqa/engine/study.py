@@ -15,14 +15,21 @@ from nipype_tsqa.engine.execution import Execution, read_plugin_file
 from nipype_tsqa.engine.failures import NodeFailure, explain_failure
 from nipype_tsqa.engine.graphs import write_graph
 from nipype_tsqa.engine.locks import Locks
-from nipype_tsqa.engine.resume import current_record, withdraw_group_files, withdraw_summaries
+from nipype_tsqa.engine.resume import (
+    current_record,
+    current_results,
+    withdraw_group_files,
+    withdraw_summaries,
+)
+from nipype_tsqa.engine.salvage import can_salvage, salvage
 from nipype_tsqa.engine.scratch import Scratch
 from nipype_tsqa.engine.signals import raise_if_interrupted, stop_on_signals
 from nipype_tsqa.errors import SettingsError
 from nipype_tsqa.io import derivatives
 from nipype_tsqa.io.bids import BoldRun
 from nipype_tsqa.io.records import Finding, RunRecord
-from nipype_tsqa.reports.verdict import complete_limits, judge
+from nipype_tsqa.io.results import Result
+from nipype_tsqa.verdicts.verdict import complete_limits, judge
 from nipype_tsqa.workflows.dataset import init_run_wf, size_in_gb
 from nipype_tsqa.workflows.settings import Settings
 
@@ -82,6 +89,7 @@ def run_study(
     -------
     list of RunRecord
         One for each run, in order. A run that could not be processed has the verdict ``error``.
+        If only some of its diagnostics failed, it has the results of the others.
 
     Raises
     ------
@@ -120,6 +128,7 @@ class _Study:
         self.plugin = execution.make_plugin()
         self.records: dict[str, RunRecord] = {}
         self.attempts: dict[str, BoldRun] = {}
+        self.kept: dict[str, list[Result]] = {}
         self.wants_graph = execution.write_graph
         try:
             derivatives.start_dataset(bids_dir, output_dir)
@@ -172,7 +181,7 @@ class _Study:
         try:
             if record is None:
                 # What shows a run in error is not made wrong by another attempt.
-                if stored is None or stored.verdict != "error":
+                if stored is None or stored.results:
                     path = derivatives.record_path(self.output_dir, run)
                     withdraw_summaries(self.output_dir, path)
                 if run.error:
@@ -195,6 +204,7 @@ class _Study:
     def _build(self, run: BoldRun) -> Workflow | None:
         name = self.scratch.begin(run)
         try:
+            kept = current_results(run, self.output_dir, self.settings)
             workflow = init_run_wf(
                 run,
                 self.bids_dir,
@@ -202,6 +212,7 @@ class _Study:
                 self.settings,
                 omp_nthreads=self._threads(run),
                 name=name,
+                kept=kept,
             )
         except Exception:
             self._fail(run, self._explain("plan"))
@@ -209,7 +220,7 @@ class _Study:
         if self.wants_graph:
             self.wants_graph = False
             write_graph(workflow, self.log_dir)
-        self.attempts[name] = run
+        self.attempts[name], self.kept[name] = run, kept
         return workflow
 
     def _threads(self, run: BoldRun) -> int:
@@ -223,16 +234,22 @@ class _Study:
             self.progress.advance(self.attempts[name].name, fraction)
 
     def _end(self, name: str, failures: list[NodeFailure]) -> None:
-        run = self.attempts.pop(name)
-        self.scratch.end(name)  # first, since the disk may be full
-        if failures:
-            # Diagnostics that fail for one reason need say it only once.
-            distinct = {failure.cause: failure for failure in reversed(failures)}
-            causes = "\n".join(map(str, reversed(distinct.values())))
-            self._fail(run, self.scratch.naming_source(causes, name, run))
+        run, kept = self.attempts.pop(name), self.kept.pop(name)
+        failed = {f.node: self.scratch.naming_source(str(f), name, run) for f in failures}
+        is_salvaged = False
+        if failed and can_salvage(failed, self.settings):
+            try:
+                folder = self.scratch.folder(name)
+                salvage(folder, failed, kept, run, self.output_dir, self.settings)
+                is_salvaged = True
+            except Exception:
+                failed["summary"] = self._explain("summary")
+        self.scratch.end(name)  # before an error is recorded, since the disk may be full
+        if failed and not is_salvaged:
+            self._fail(run, "\n".join(dict.fromkeys(failed.values())))
             return
         record = derivatives.read_record(self.output_dir, run)
-        if record and record.verdict != "error":
+        if record and record.results:
             with suppress(OSError):
                 withdraw_group_files(self.output_dir)  # those that show it in error
             self._finish(run, record)

@@ -1,13 +1,26 @@
 """One Nipype interface for each job: read files, call an algorithm, write files."""
 
+from typing import TYPE_CHECKING
+
 from nipype_tsqa.diagnostics import STEPS
-from nipype_tsqa.lazy import lazy_getattr
+from nipype_tsqa.lazy import lazy_names
 
-_MODULES = {step.interface: step.name for step in STEPS.values()} | {
-    "PublishRun": "sink",
-    "SummarizeRun": "summary",
-    "WriteParticipantReport": "sink",
-}
-
-__all__ = list(_MODULES)
-__getattr__ = lazy_getattr(__name__, _MODULES)
+if TYPE_CHECKING:
+    from nipype_tsqa.interfaces.lag import LaggedCorrelation as LaggedCorrelation
+    from nipype_tsqa.interfaces.prepare import PrepareRun as PrepareRun
+    from nipype_tsqa.interfaces.roi import ExtractROITimeseries as ExtractROITimeseries
+    from nipype_tsqa.interfaces.scrub import VarianceScrub as VarianceScrub
+    from nipype_tsqa.interfaces.signal import SignalMetrics as SignalMetrics
+    from nipype_tsqa.interfaces.sink import PublishRun as PublishRun
+    from nipype_tsqa.interfaces.sink import WriteParticipantReport as WriteParticipantReport
+    from nipype_tsqa.interfaces.summary import SummarizeRun as SummarizeRun
+    from nipype_tsqa.interfaces.timediff import TimeSliceDiffs as TimeSliceDiffs
+    from nipype_tsqa.interfaces.variance_lines import VarianceLines as VarianceLines
+else:
+    _MODULES = {step.interface: step.name for step in STEPS.values()} | {
+        "PublishRun": "sink",
+        "SummarizeRun": "summary",
+        "WriteParticipantReport": "sink",
+    }
+    __all__ = list(_MODULES)
+    __getattr__, __dir__ = lazy_names(__name__, _MODULES)

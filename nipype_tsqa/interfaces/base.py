@@ -90,6 +90,13 @@ def dummy_scans_input() -> Any:
     )
 
 
+def excluded_volumes_input() -> Any:
+    """Declare ``excluded_volumes``."""
+    return traits.List(
+        traits.Range(low=0), desc="further volumes to leave out of the statistics, counted from 0"
+    )
+
+
 class DiagnosticOutputSpec(TraitedSpec):
     """The outputs that every diagnostic has."""
 
@@ -158,7 +165,7 @@ class Diagnostic(SimpleInterface):
     def _run_interface(self, runtime: Any) -> Any:
         sources = self._sources()
         prefix = Path.cwd() / self._output_name()
-        result = Result(self.diagnostic, prefix, sources, self._parameters())
+        result: Result = Result(self.diagnostic, prefix, sources, self._parameters())
         try:
             self.check_options()
             with threadpool_limits(self.inputs.num_threads), collect_notes() as notes:

@@ -16,6 +16,7 @@ from nipype_tsqa.interfaces.base import (
     run_input,
 )
 from nipype_tsqa.interfaces.inputs import given_or_automatic_mask
+from nipype_tsqa.io.details.prepare import PrepareDetails
 from nipype_tsqa.io.images import load_series, read_sidecars, save_image
 from nipype_tsqa.io.metadata import with_slice_axis
 from nipype_tsqa.io.results import Column, Result
@@ -59,7 +60,7 @@ class PrepareRun(Diagnostic):
     input_spec = _PrepareRunInputSpec
     output_spec = _PrepareRunOutputSpec
 
-    def _analyse(self, result: Result) -> dict[str, Any]:
+    def _analyse(self, result: Result[PrepareDetails]) -> dict[str, Any]:
         metadata = self._metadata()
         series = load_series(self.inputs.in_file, metadata=metadata)
         geometry, mask_file = series.geometry, self._option("mask_file")
@@ -82,7 +83,7 @@ class PrepareRun(Diagnostic):
             "grid": geometry.describe(),
             "slice_axis": geometry.slice_axis,
             "n_detected": detected,
-            "mask_fills_grid": not (mask_file or geometry.is_surface) and mask.mean() > 0.9,
+            "mask_fills_grid": not (mask_file or geometry.is_surface) and bool(mask.mean() > 0.9),
         }
         is_dummy = np.arange(series.n_volumes) < dummy_scans
         column = Column(is_dummy, "1 in the volumes at the start that no statistic uses.")

@@ -12,6 +12,7 @@ from nipype_tsqa.algorithms.scrub import Scrubbed, scrub
 from nipype_tsqa.interfaces.base import DiagnosticOutputSpec, dummy_scans_input
 from nipype_tsqa.interfaces.inputs import AxesDiagnostic, AxesInputSpec
 from nipype_tsqa.interfaces.kinds import OneOf
+from nipype_tsqa.io.details.scrub import ScrubDetails
 from nipype_tsqa.io.images import Geometry, require_memory
 from nipype_tsqa.io.results import Column, Result, slice_columns
 
@@ -57,7 +58,7 @@ class VarianceScrub(AxesDiagnostic):
     input_spec = _VarianceScrubInputSpec
     output_spec = _VarianceScrubOutputSpec
 
-    def _analyse(self, result: Result) -> dict[str, Any]:
+    def _analyse(self, result: Result[ScrubDetails]) -> dict[str, Any]:
         inputs = self.inputs
         run = self._load(result)
         if run.geometry.is_surface and inputs.spatial_unit == "slice":
@@ -110,7 +111,9 @@ class VarianceScrub(AxesDiagnostic):
         return outputs | {"n_iterations": len(scrubbed.rounds), "converged": scrubbed.converged}
 
 
-def _write_tables(result: Result, scrubbed: Scrubbed, dummy_scans: int) -> dict[str, str]:
+def _write_tables(
+    result: Result[ScrubDetails], scrubbed: Scrubbed, dummy_scans: int
+) -> dict[str, str]:
     fraction = scrubbed.flagged.mean(axis=1)
     n_outliers = np.count_nonzero(fraction)
     result.metrics = {
@@ -140,7 +143,11 @@ def _write_tables(result: Result, scrubbed: Scrubbed, dummy_scans: int) -> dict[
 
 
 def _write_round(
-    result: Result, geometry: Geometry, outputs: dict[str, Any], variance: NDArray, flags: NDArray
+    result: Result[ScrubDetails],
+    geometry: Geometry,
+    outputs: dict[str, Any],
+    variance: NDArray,
+    flags: NDArray,
 ) -> None:
     number = len(outputs["round_flags_files"]) + 1
     for name, data, units in ("variance", variance, "arbitrary"), ("flags", flags, "1"):

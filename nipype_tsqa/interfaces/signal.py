@@ -19,6 +19,7 @@ from nipype_tsqa.interfaces.base import (
 )
 from nipype_tsqa.interfaces.inputs import given_or_automatic_mask
 from nipype_tsqa.io.confounds import read_framewise_displacement
+from nipype_tsqa.io.details.signal import CARPET, DISPLACEMENT, SignalDetails
 from nipype_tsqa.io.images import Series, load_series
 from nipype_tsqa.io.results import Column, Result
 
@@ -48,7 +49,7 @@ class SignalMetrics(Diagnostic):
     input_spec = _SignalMetricsInputSpec
     output_spec = _SignalMetricsOutputSpec
 
-    def _analyse(self, result: Result) -> dict[str, Any]:
+    def _analyse(self, result: Result[SignalDetails]) -> dict[str, Any]:
         series, dummy_scans = load_series(self.inputs.in_file), self._option("dummy_scans", 0)
         mask = given_or_automatic_mask(series, self._option("mask_file"), dummy_scans)
         measures = measure_signal(series.data, mask, dummy_scans, self.inputs.num_threads)
@@ -104,7 +105,9 @@ def _metrics(measures: SignalMeasures, mask: NDArray, dummy_scans: int) -> dict[
     }
 
 
-def _write_measures(result: Result, measures: SignalMeasures, series: Series) -> dict[str, str]:
+def _write_measures(
+    result: Result[SignalDetails], measures: SignalMeasures, series: Series
+) -> dict[str, str]:
     columns = {
         "global_signal": Column(measures.global_signal, "Mean within the mask.", "arbitrary"),
         "dvars": Column(
@@ -131,22 +134,24 @@ def _write_measures(result: Result, measures: SignalMeasures, series: Series) ->
     return outputs
 
 
-def _write_views(result: Result, series: Series, mask: NDArray, dummy_scans: int) -> None:
+def _write_views(
+    result: Result[SignalDetails], series: Series, mask: NDArray, dummy_scans: int
+) -> None:
     """Store what the figures need, so that they can be drawn again without the run."""
     result.add_image("desc-brain_mask", mask, series.geometry, "The brain mask used.", Type="Brain")
     if series.n_volumes - dummy_scans < _FEWEST_FOR_NOISE:
         return
     scores, slices = sample_carpet(series.data, mask, series.geometry.slice_axis, dummy_scans)
     result.add_array(
-        "desc-carpet_timeseries",
+        CARPET,
         scores.clip(-100, 100).astype(np.float16),
         "Volumes by sampled voxels, z-scored about a linear trend, for the carpet plot.",
     )
     names, first_rows = np.unique(slices, return_index=True)
-    result.details["carpet_slices"] = dict(zip(names.tolist(), first_rows.tolist(), strict=True))
+    result.details["carpet_slices"] = dict(zip(map(str, names), first_rows.tolist(), strict=True))
 
 
-def _add_motion(result: Result, path: str, n_volumes: int, dummy_scans: int) -> None:
+def _add_motion(result: Result[SignalDetails], path: str, n_volumes: int, dummy_scans: int) -> None:
     try:
         displacement = read_framewise_displacement(path, n_volumes)
     except InputError as error:
@@ -155,7 +160,5 @@ def _add_motion(result: Result, path: str, n_volumes: int, dummy_scans: int) -> 
         return
     if displacement is not None:
         column = Column(displacement, "Framewise displacement, from the confounds.", "mm")
-        result.add_table(
-            "desc-motion_timeseries", {"framewise_displacement": column}, "One row per volume."
-        )
+        result.add_table(DISPLACEMENT, {"framewise_displacement": column}, "One row per volume.")
         result.metrics["fd_mean"] = _summarise(np.mean, displacement[dummy_scans + 1 :])

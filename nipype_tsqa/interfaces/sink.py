@@ -21,6 +21,9 @@ class _PublishRunInputSpec(BaseInterfaceInputSpec):
     run = traits.Instance(BoldRun, mandatory=True, desc="the run, from io.bids.find_runs")
     output_dir = traits.Str(mandatory=True, hash_files=False, desc="the derivatives folder")
     fingerprint = traits.Str("", usedefault=True, desc="by which a finished run is recognised")
+    step_fingerprints = traits.Dict(
+        traits.Str, traits.Str, usedefault=True, desc="the same for the result of each step"
+    )
 
 
 class _PublishRunOutputSpec(TraitedSpec):
@@ -37,7 +40,8 @@ class PublishRun(SimpleInterface):
     def _run_interface(self, runtime: Any) -> Any:
         inputs = self.inputs
         staged = RunRecord.load(inputs.metrics_file)
-        record = publish(staged, Path(inputs.output_dir), inputs.run, inputs.fingerprint)
+        fingerprints = inputs.fingerprint, inputs.step_fingerprints
+        record = publish(staged, Path(inputs.output_dir), inputs.run, *fingerprints)
         self._results["metrics_file"] = str(record.path)
         return runtime
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from nipype_tsqa.algorithms.timediff import time_slice_diffs
 from nipype_tsqa.interfaces.base import DiagnosticOutputSpec, dummy_scans_input
 from nipype_tsqa.interfaces.inputs import AxesDiagnostic, AxesInputSpec, RunArray
+from nipype_tsqa.io.details.timediff import SLICE_DIFFERENCES, TimediffDetails
 from nipype_tsqa.io.images import Geometry
 from nipype_tsqa.io.results import Column, Result, slice_columns
 
@@ -36,7 +37,7 @@ class TimeSliceDiffs(AxesDiagnostic):
     input_spec = _TimeSliceDiffsInputSpec
     output_spec = _TimeSliceDiffsOutputSpec
 
-    def _analyse(self, result: Result) -> dict[str, Any]:
+    def _analyse(self, result: Result[TimediffDetails]) -> dict[str, Any]:
         run = self._load(result)
         dummy_scans = self._option("dummy_scans", 0)
         diffs = time_slice_diffs(
@@ -61,7 +62,7 @@ class TimeSliceDiffs(AxesDiagnostic):
         return {
             "timeseries_file": result.add_timeseries(columns),
             "slice_diff2_file": result.add_table(
-                "desc-slicediff2_timeseries",
+                SLICE_DIFFERENCES,
                 slice_columns(_by_row(diffs["slice_mean_diff2"]), change, _SQUARED),
                 "One row per acquired volume, and one column per slice.",
             ),

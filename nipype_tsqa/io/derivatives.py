@@ -9,12 +9,13 @@ import glob
 import hashlib
 import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from nipype_tsqa._version import __version__
+from nipype_tsqa.diagnostics import STEPS
 from nipype_tsqa.errors import InputError, SettingsError
 from nipype_tsqa.io.atomic import (
     PARTIAL_PREFIX,
@@ -25,7 +26,7 @@ from nipype_tsqa.io.atomic import (
 )
 from nipype_tsqa.io.bids import BoldRun, parse_entities
 from nipype_tsqa.io.provenance import DESCRIPTION_FILE, describe_source, other_source, source_uri
-from nipype_tsqa.io.records import FORMAT_VERSION, RECORD_ENDING, Finding, RunRecord
+from nipype_tsqa.io.records import FORMAT_VERSION, RECORD_ENDING, Finding, RunRecord, error_finding
 from nipype_tsqa.io.results import Derivative, Result
 from nipype_tsqa.io.text import read_json
 
@@ -34,22 +35,9 @@ TIMESERIES_KEY = "desc-tsqa_timeseries"
 _SET_ASIDE_PREFIX = ".earlier-"
 _PNG_ENDING = b"IEND\xaeB`\x82"
 
+_SUFFIXES = {"boldmap", "metrics", "timeseries"}.union(*(s.suffixes for s in STEPS.values()))
 # What BIDS has no name for yet. The validator needs "figures" without a slash.
-BIDS_IGNORE = (
-    "*.html",
-    "figures",
-    "group_*",
-    "*_boldmap.*",
-    "*_components.*",
-    "*_correlation.*",
-    "*_coverage.*",
-    "*_histogram.*",
-    "*_lags.*",
-    "*_lines.*",
-    "*_metrics.*",
-    "*_rounds.*",
-    "*_timeseries.*",
-)
+BIDS_IGNORE = ("*.html", "figures", "group_*", *(f"*_{suffix}.*" for suffix in sorted(_SUFFIXES)))
 
 
 def check_output_dir(bids_dir: Path, output_dir: Path) -> None:
@@ -169,11 +157,11 @@ def load_record(path: Path) -> RunRecord:
         return RunRecord(path, entities=entities, findings=[Finding("error", "error", str(error))])
 
 
-def is_current(record: RunRecord, fingerprint: str) -> bool:
-    """Tell whether a run was finished from the same inputs and settings, and is all there."""
+def is_current(stored: RunRecord | Result, fingerprint: str) -> bool:
+    """Tell whether a run or a step is stored whole, from the same inputs and settings."""
     try:
-        return record.fingerprint == _with_sizes(fingerprint, record) and all(
-            map(_is_whole_png, _figures(record))
+        return stored.fingerprint == _with_sizes(fingerprint, stored) and all(
+            map(_is_whole_png, _figures(stored))
         )
     except OSError:
         return False
@@ -182,7 +170,7 @@ def is_current(record: RunRecord, fingerprint: str) -> bool:
 def mark_unfinished(output_dir: Path, run: BoldRun) -> None:
     """Record that work on a run has begun, so that nothing old passes as new after a kill."""
     earlier = read_record(output_dir, run)
-    if earlier and earlier.verdict != "error":
+    if earlier and earlier.results:
         _place(earlier.path, _set_aside_path(earlier.path))
     _unfinished(output_dir, run).save()
 
@@ -197,14 +185,22 @@ def mark_error(output_dir: Path, run: BoldRun, cause: str) -> RunRecord:
         # On a full disk, removing the outdated files makes room for the record.
         record.path.unlink(missing_ok=True)
     _remove(record, record.leftovers)
-    finding = Finding("error", "error", cause, "Mend the cause, and run the same command again.")
-    record = replace(record, findings=[finding], leftovers=[])
+    record = replace(record, findings=[error_finding(cause)], leftovers=[])
     record.save()
     return record
 
 
-def publish(staged: RunRecord, output_dir: Path, run: BoldRun, fingerprint: str) -> RunRecord:
-    """Copy a run's files from the work folder to their final names, replacing earlier ones."""
+def publish(
+    staged: RunRecord,
+    output_dir: Path,
+    run: BoldRun,
+    fingerprint: str,
+    step_fingerprints: Mapping[str, str] | None = None,
+) -> RunRecord:
+    """Copy a run's files from the work folder to their final names, replacing earlier ones.
+
+    The files of results that were kept from an earlier attempt are there already, and stay.
+    """
     record = replace(
         staged,
         path=record_path(output_dir, run),
@@ -223,10 +219,14 @@ def publish(staged: RunRecord, output_dir: Path, run: BoldRun, fingerprint: str)
     unfinished.save()
     _remove(record, set(unfinished.leftovers) - set(copies))
     for final, path in copies.items():
+        if final == path:
+            continue
         if final.suffix == ".json":
             write_json(final, read_json(path) | {"Sources": [record.source]})
         else:
             _place(path, final)
+    for name, digest in (step_fingerprints or {}).items():
+        record.results[name].fingerprint = _with_sizes(digest, record.results[name])
     record.fingerprint = _with_sizes(fingerprint, record)
     record.save()
     return record
@@ -260,13 +260,14 @@ def _unlisted_files(record: RunRecord) -> list[Path]:
     return paths
 
 
-def _figures(record: RunRecord) -> set[Path]:
-    return {picture.path for result in record.results.values() for picture in result.pictures}
+def _figures(stored: RunRecord | Result) -> set[Path]:
+    results = stored.results.values() if isinstance(stored, RunRecord) else [stored]
+    return {picture.path for result in results for picture in result.pictures}
 
 
-def _with_sizes(fingerprint: str, record: RunRecord) -> str:
+def _with_sizes(fingerprint: str, stored: RunRecord | Result) -> str:
     """Add a digest of the outputs' sizes. Figures are left out, as they can be drawn again."""
-    paths = set(record.paths()) - _figures(record)
+    paths = set(stored.paths()) - _figures(stored)
     sizes = sorted((path.name, path.stat().st_size) for path in paths)
     return f"{fingerprint}-{hashlib.sha256(ascii(sizes).encode()).hexdigest()[:16]}"
 

@@ -1,19 +1,21 @@
 """The record of a run, stored as ``<run>_desc-tsqa_metrics.json``."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Self, get_args
 
 from nipype_tsqa._version import __version__
+from nipype_tsqa.algorithms.evidence import ordered
+from nipype_tsqa.diagnostics import STEPS
 from nipype_tsqa.errors import InputError, TsqaError
 from nipype_tsqa.io.atomic import write_json
-from nipype_tsqa.io.results import Result
+from nipype_tsqa.io.migrations import FORMAT_VERSION, READABLE_VERSIONS, migrate
+from nipype_tsqa.io.results import Result, from_stored
 from nipype_tsqa.io.text import read_json
 
-FORMAT_VERSION = 1
 RECORD_ENDING = "_desc-tsqa_metrics.json"
 
 # From best to worst.
@@ -40,6 +42,12 @@ class Finding:
         The diagnostic that found it.
     whole_volumes : frozenset of int
         The volumes that it calls bad as a whole, so that none is reported twice. Not stored.
+    volumes, slices : list of int
+        Where it is. Empty if it is not confined to some.
+    explained_by : str or None
+        The cause that accounts for it, if it is only evidence for another finding.
+    cause : str or None
+        The cause that it reports, if it is that other finding.
     """
 
     code: str
@@ -48,6 +56,19 @@ class Finding:
     advice: str = ""
     diagnostic: str = ""
     whole_volumes: frozenset[int] = field(default=frozenset(), compare=False)
+    volumes: Sequence[int] = field(default=(), hash=False)
+    slices: Sequence[int] = field(default=(), hash=False)
+    explained_by: str | None = None
+    cause: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in "volumes", "slices":
+            object.__setattr__(self, name, list(ordered(getattr(self, name))))
+
+
+def error_finding(cause: str, step: str = "") -> Finding:
+    """Report why a run, or one of its steps, could not be processed."""
+    return Finding("error", "error", cause, "Mend the cause, and run the same command again.", step)
 
 
 @dataclass
@@ -108,6 +129,11 @@ class RunRecord:
         """The reason for each diagnostic that did not apply."""
         return {name: result.skipped for name, result in self.results.items() if result.skipped}
 
+    @property
+    def applied(self) -> dict[str, Result]:
+        """The results of the steps that applied, and that this release knows."""
+        return {n: r for n, r in self.results.items() if n in STEPS and not r.skipped}
+
     def paths(self) -> list[Path]:
         """Return every file that belongs to the run, other than the record itself."""
         paths = [path for result in self.results.values() for path in result.paths()]
@@ -146,21 +172,22 @@ class RunRecord:
         """
         path = Path(os.path.normpath(Path(path).absolute()))
         content = read_json(path)
-        if (version := content.get("format_version")) != FORMAT_VERSION:
+        if (version := content.get("format_version")) not in READABLE_VERSIONS:
             is_later = isinstance(version, int) and version > FORMAT_VERSION
             remedy = "Upgrade nipype-tsqa" if is_later else "Process the run again"
             raise InputError(
-                f"{path}: has format version {version}, but this release reads version "
+                f"{path}: has format version {version}, but this release reads versions up to "
                 f"{FORMAT_VERSION}. {remedy}."
             )
         with explaining_damage(path):
+            content = migrate(content)
             record = cls(
                 path=path,
                 results={
                     name: Result.from_dict(result, path.parent)
                     for name, result in content["results"].items()
                 },
-                findings=[Finding(**finding) for finding in content["findings"]],
+                findings=[from_stored(Finding, finding) for finding in content["findings"]],
                 leftovers=[Path(os.path.normpath(path.parent / p)) for p in content["leftovers"]],
                 **{
                     key: content[key]

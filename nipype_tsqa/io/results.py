@@ -2,10 +2,10 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from dataclasses import dataclass, field, fields, replace
+from functools import cache, lru_cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,8 +13,14 @@ from numpy.typing import ArrayLike, NDArray
 from nipype_tsqa.errors import InputError
 from nipype_tsqa.io.atomic import atomic_path, write_json
 from nipype_tsqa.io.images import Geometry, load_array, save_image, save_volumes
-from nipype_tsqa.io.tables import Table, read_table, write_table
+from nipype_tsqa.io.tables import Table, write_table
+from nipype_tsqa.io.tables.stored import StoredTable
 from nipype_tsqa.io.text import read_json
+
+RESULT_ENDING = "_result.json"
+
+StepDetails = TypeVar("StepDetails", bound=Mapping[str, Any])
+Stored = TypeVar("Stored")
 
 
 class Column(NamedTuple):
@@ -49,7 +55,7 @@ class Derivative:
 
 
 @dataclass
-class Result:
+class Result(Generic[StepDetails]):
     """What one diagnostic found in one run.
 
     An interface fills it. Derivatives, findings and figures are all made from it, and it can be
@@ -69,6 +75,7 @@ class Result:
         Single numbers, None where undefined, which become columns of the group table.
     details : dict
         Whatever else findings and figures need, in JSON's types. Large things belong in files.
+        Each step has a ``TypedDict`` for them, as in ``Result[ScrubDetails]``.
     files : dict
         The derivatives, by their key: the end of the BIDS name, such as ``stat-tsnr_boldmap``.
     timeseries_file : Path or None
@@ -79,6 +86,9 @@ class Result:
         The figures.
     skipped : str or None
         Why the diagnostic did not apply.
+    fingerprint : str
+        A digest of all that a published result depends on, by which it can be kept when another
+        step is redone.
     """
 
     diagnostic: str
@@ -86,12 +96,13 @@ class Result:
     sources: list[str] = field(default_factory=list)
     parameters: dict[str, Any] = field(default_factory=dict)
     metrics: dict[str, Any] = field(default_factory=dict)
-    details: dict[str, Any] = field(default_factory=dict)
+    details: StepDetails = field(default_factory=dict)  # type: ignore[assignment]
     files: dict[str, Derivative] = field(default_factory=dict)
     timeseries_file: Path | None = None
     columns: list[str] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     skipped: str | None = None
+    fingerprint: str = ""
 
     def stem(self, key: str, extension: str = "") -> Path:
         """Return the path of the file with this key."""
@@ -180,18 +191,17 @@ class Result:
 
     def table(self, key: str) -> Table:
         """Read a listed table back."""
-        return read_table(self.files[key].path)
+        return StoredTable(self.files[key].path)
 
     def matrix(self, key: str) -> NDArray[np.float64]:
         """Read a listed table of numbers back as an array of rows by columns."""
-        table = self.table(key)
-        return np.column_stack([table.numbers(name) for name in table.names])
+        return StoredTable(self.files[key].path).matrix()
 
     def column(self, name: str) -> NDArray[np.float64]:
         """Read one of the per-volume columns back."""
         if self.timeseries_file is None or name not in self.columns:
             raise KeyError(name)
-        return read_table(self.timeseries_file).numbers(name)
+        return StoredTable(self.timeseries_file).numbers(name)
 
     def paths(self) -> list[Path]:
         """Return every file that belongs to the result."""
@@ -212,14 +222,14 @@ class Result:
     def from_dict(cls, content: Mapping[str, Any], folder: Path) -> Self:
         """Undo `to_dict`."""
         nested = {
-            "files": {key: Derivative(**file) for key, file in content["files"].items()},
-            "pictures": [Picture(**picture) for picture in content["pictures"]],
+            "files": {key: from_stored(Derivative, file) for key, file in content["files"].items()},
+            "pictures": [from_stored(Picture, picture) for picture in content["pictures"]],
         }
-        return cls(**{**content, **nested})._with_paths(partial(_located, folder))
+        return from_stored(cls, {**content, **nested})._with_paths(partial(_located, folder))
 
     def save(self) -> Path:
         """Write the result as JSON beside its files, and return the path."""
-        path = self.stem(f"desc-{self.diagnostic.replace('_', '')}_result", ".json")
+        path = self.stem(f"desc-{self.diagnostic.replace('_', '')}", RESULT_ENDING)
         return write_json(path, self.to_dict(path.parent))
 
     @classmethod
@@ -250,6 +260,16 @@ def slice_columns(values: ArrayLike, description: str, units: str) -> dict[str, 
         f"slice_{index}": Column(column, f"{description}, in slice {index}.", units)
         for index, column in enumerate(np.asarray(values).T)
     }
+
+
+def from_stored(kind: type[Stored], content: Mapping[str, Any]) -> Stored:
+    """Make a dataclass from stored content, less the keys that only a later release knows."""
+    return kind(**{name: content[name] for name in _field_names(kind) if name in content})  # type: ignore[arg-type]
+
+
+@cache
+def _field_names(kind: Any) -> tuple[str, ...]:
+    return tuple(one.name for one in fields(kind))
 
 
 def _located(folder: Path, path: Path | str) -> Path:

@@ -9,6 +9,7 @@ from nibabel.affines import apply_affine
 from numpy.typing import NDArray
 
 from nipype_tsqa.algorithms.variance_lines import Components, Line, RunLines
+from nipype_tsqa.io.details.variance_lines import Row, RunDetails
 from nipype_tsqa.io.images import Geometry
 from nipype_tsqa.io.results import Column, Result
 
@@ -25,7 +26,6 @@ EXPLAINED = "desc-linepc_components"
 FSTAT = "stat-linef_boldmap"
 DETRENDED = "desc-detrended_bold"
 
-Row = dict[str, Any]
 
 _LINE_COLUMNS = {
     "line": ("The line's number, from 1 by falling size.", None),
@@ -119,15 +119,16 @@ class RunWriter:
     tag: str
     n_discarded: int
 
-    def details(self, found: RunLines) -> dict[str, Any]:
+    def details(self, found: RunLines, name: str) -> RunDetails:
         """Give what findings and figures need to know about the run."""
         return {
+            "name": name,
             "tag": self.tag,
             "lines": line_rows(found.lines, self.geometry),
             "by_contrast": line_rows(found.by_contrast, self.geometry),
             "contrast_limit": found.contrast_limit,
             "bands": [band.index for band in found.bands],
-            "slice_contrast": found.slice_contrast,
+            "slice_contrast": found.slice_contrast.tolist(),
             "band_limit": found.band_limit,
         }
 

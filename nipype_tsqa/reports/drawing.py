@@ -102,6 +102,17 @@ def volume_panels(
     return figure, axes
 
 
+def trace(
+    values: NDArray[Any], first: int, units: str, colour: str, least_top: float, axes: "Axes"
+) -> None:
+    """Plot one value per volume, on a scale from 0 that fits the values from `first` on."""
+    axes.plot(values, color=colour, scalex=False)
+    # The start-up volumes may leave the scale, or they would flatten all that follows.
+    steady = values[first:]
+    axes.set_ylim(0, max(least_top, 1.08 * steady[np.isfinite(steady)].max(initial=0)))
+    axes.set_ylabel(units)
+
+
 def slice_raster(axes: "Axes", values: NDArray[Any], **imshow: Any) -> "ScalarMappable":
     """Show a (volumes, slices) array, such that no single bright cell falls between pixels."""
     n_volumes, n_slices = values.shape

@@ -49,7 +49,7 @@ def describe_methods(records: Sequence[RunRecord]) -> Methods | None:
         module = step.module("reports")
         runs_by_wording, left_out = defaultdict(list), []
         for record in records:
-            if name in record.results and name not in record.skipped:
+            if name in record.applied:
                 runs_by_wording[_wording(step, record)].append(record.name)
             else:
                 left_out.append(record.name)

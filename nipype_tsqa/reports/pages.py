@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nipype_tsqa._version import __version__
+from nipype_tsqa.diagnostics import DIAGNOSTICS, PREPARE
 from nipype_tsqa.io.atomic import write_text
 from nipype_tsqa.io.bids.names import natural_key
 from nipype_tsqa.io.records import VERDICTS, RunRecord
-from nipype_tsqa.reports.base import Metric, count
-from nipype_tsqa.reports.verdict import all_metrics
+from nipype_tsqa.verdicts.base import Metric, count
+from nipype_tsqa.verdicts.verdict import all_metrics
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -25,15 +26,7 @@ MEANINGS = {
 }
 
 # The metrics that a reader looks at first.
-HEADLINE_METRICS = (
-    "tsnr_median",
-    "fd_mean",
-    "n_scrub_outliers",
-    "n_variance_lines",
-    "n_non_steady_state",
-    "n_volumes",
-    "repetition_time",
-)
+HEADLINE_METRICS = tuple(name for step in (*DIAGNOSTICS, PREPARE) for name in step.headline)
 
 
 def write_page(path: Path, template: str, **content: Any) -> Path:

@@ -1,20 +1,18 @@
 """A participant's report: one HTML file, made from the stored records and figures alone."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from nipype_tsqa.diagnostics import STEPS
+from nipype_tsqa.diagnostics import STEPS, SUMMARY
 from nipype_tsqa.errors import InputError
 from nipype_tsqa.io.derivatives import read_records
-from nipype_tsqa.io.records import RECORD_ENDING, Finding, RunRecord, explaining_damage
+from nipype_tsqa.io.records import RunRecord
 from nipype_tsqa.io.results import Picture, Result
 from nipype_tsqa.reports.embedding import Embedded, embed
 from nipype_tsqa.reports.methods import describe_methods
 from nipype_tsqa.reports.pages import describe_metrics, report_name, tally, worst_first, write_page
-from nipype_tsqa.reports.pictures import SUMMARY
-from nipype_tsqa.reports.verdict import all_limits, compare_session
+from nipype_tsqa.verdicts.verdict import all_limits, session_findings
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ def write_participant_report(output_dir: Path | str, subject: str) -> Path:
         participant=path.stem,
         runs=[_lay_out(record) for record in worst_first(records)],
         tally=tally(records),
-        sessions=_session_findings(records),
+        sessions=session_findings(records),
         titles={name: step.title for name, step in STEPS.items()},
         metrics=describe_metrics(records),
         methods=describe_methods(records),
@@ -77,23 +75,6 @@ def _lay_out(record: RunRecord) -> _Run:
         sections={n: results[n] for n in STEPS if n in results and results[n].pictures},
         images=embed(picture.path for result in results.values() for picture in result.pictures),
     )
-
-
-def _session_findings(records: Sequence[RunRecord]) -> dict[str, list[Finding]]:
-    """Compare the runs of each session; give the findings by the session's name."""
-    sessions = defaultdict(list)
-    for record in records:
-        name = "_".join(part for part in record.name.split("_") if part[:4] in ("sub-", "ses-"))
-        sessions[record.path.with_name(name)].append(record)
-    findings = {}
-    for prefix, runs in sessions.items():
-        try:
-            with explaining_damage(prefix.with_name(f"{prefix.name}_*{RECORD_ENDING}")):
-                findings[prefix.name] = compare_session(runs, prefix)
-        except InputError as error:
-            message = f"The runs could not be compared. {error}"
-            findings[prefix.name] = [Finding("not_compared", "info", message)]
-    return {name: found for name, found in findings.items() if found}
 
 
 def _limits_used(records: Sequence[RunRecord]) -> list[tuple[str, list[float], float, str]]:

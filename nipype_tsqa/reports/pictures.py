@@ -3,14 +3,12 @@
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from nipype_tsqa.diagnostics import STEPS
+from nipype_tsqa.diagnostics import STEPS, SUMMARY
 from nipype_tsqa.io.atomic import atomic_path
 from nipype_tsqa.io.derivatives import figures_dir, picture_path
 from nipype_tsqa.io.records import RunRecord, explaining_damage
 from nipype_tsqa.io.results import Picture, Result
 from nipype_tsqa.reports.base import Chart
-
-SUMMARY = "summary"
 
 
 def draw_result(result: Result, prefix: Path) -> list[Picture]:
@@ -32,9 +30,10 @@ def redraw(record: RunRecord) -> None:
     prefix = figures_dir(record) / record.name
     with explaining_damage(record.path):
         for name, result in record.results.items():
-            result.pictures = (
-                draw_overview(record, prefix) if name == SUMMARY else draw_result(result, prefix)
-            )
+            if name == SUMMARY:
+                result.pictures = draw_overview(record, prefix)
+            elif name in STEPS:
+                result.pictures = draw_result(result, prefix)
 
 
 def _save(make_charts: Callable[[], Iterable[Chart]], prefix: Path) -> list[Picture]:

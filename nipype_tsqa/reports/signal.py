@@ -1,47 +1,24 @@
-"""Findings and figures on a run's signal and noise."""
+"""Figures of a run's signal and noise."""
 
 from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nipype_tsqa.io.records import Finding
+from nipype_tsqa.io.details.signal import CARPET, DISPLACEMENT, SignalDetails
 from nipype_tsqa.io.results import Result
-from nipype_tsqa.reports.base import Chart, Limit, Limits, Metric, grade, spans
-from nipype_tsqa.reports.drawing import upper_limit
+from nipype_tsqa.reports.base import Chart, Panel
+from nipype_tsqa.reports.drawing import BLUE, PURPLE, colour_bar, trace, upper_limit
 from nipype_tsqa.reports.mosaic import mosaic
 
-METRICS = {
-    "tsnr_median": Metric(
-        "Median tSNR", "Mean over standard deviation through time: its median in the mask."
-    ),
-    "dvars_percent": Metric("Mean DVARS", "Mean DVARS, against the mean signal in the mask.", "%"),
-    "std_dvars_mean": Metric("Mean std. DVARS", "Mean standardised DVARS; near 1 in a calm run."),
-    "std_dvars_max": Metric("Largest std. DVARS", "Largest standardised DVARS."),
-    "fd_mean": Metric("Mean FD", "Mean framewise displacement, from fMRIPrep's confounds.", "mm"),
-}
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-LIMITS = {
-    "tsnr_warn": Limit(
-        20,
-        "Median tSNR. Ordinary 2 to 4 mm runs at 3 T lie well above; lower it for finer voxels "
-        "or late echoes.",
-    ),
-    "tsnr_fail": Limit(5, "Median tSNR at which noise is a fifth of the signal."),
-    "std_dvars": Limit(
-        1.5, "Standardised DVARS above which a volume is an outlier, as in fMRIPrep."
-    ),
-    "dvars_outliers_warn": Limit(10, "Per cent of volumes with outlying DVARS: a restless run."),
-    "dvars_outliers_fail": Limit(40, "The same, where censoring would leave little of the run."),
-    "fd_mean_warn": Limit(0.25, "Mean FD in mm, at which motion is a worry for connectivity."),
-    "fd_mean_fail": Limit(
-        0.55, "Mean FD in mm, at which the average volume is over fMRIPrep's outlier limit of 0.5."
-    ),
-    "constant_warn": Limit(
-        10, "Per cent of the mask that never changes. Measured signal always has noise."
-    ),
-    "constant_fail": Limit(90, "The same, where there is next to no time series left."),
-}
+# Fixed scales keep a calm run looking calm, and let runs be compared by eye.
+_CARPET_Z = 2.5
+_LEAST_TOP_DVARS, _LEAST_TOP_MM = 2.0, 0.6
 
 REFERENCES = (
     "Power JD, Barnes KA, Snyder AZ, Schlaggar BL, Petersen SE (2012). Spurious but systematic "
@@ -50,67 +27,8 @@ REFERENCES = (
     "Nichols TE (2013). Notes on creating a standardized version of DVARS. arXiv:1704.01469",
 )
 
-# Below this, the median tSNR of white noise comes out more than 10% too high.
-_FEWEST_FOR_FAIR_TSNR = 10
 
-
-def findings(result: Result, limits: Limits) -> Iterator[Finding]:
-    """Report low tSNR, restless signal, motion, and voxels that never change."""
-    tsnr, details = result.metrics["tsnr_median"], result.details
-    if (severity := grade(tsnr, limits, "tsnr", low_is_bad=True)) != "info":
-        yield Finding(
-            "low_tsnr",
-            severity,
-            f"The median tSNR is only {tsnr:.1f}.",
-            "Compare it with other runs of this protocol, and look in the tSNR map for a dead "
-            "coil element or the rim that motion leaves.",
-        )
-    dvars = result.column("std_dvars")
-    n_steady = len(dvars) - details["dummy_scans"]
-    if tsnr is not None and n_steady < _FEWEST_FOR_FAIR_TSNR:
-        yield Finding(
-            "tsnr_biased",
-            "info",
-            f"The tSNR comes out too high, since it rests on only {n_steady} volumes.",
-            "Do not compare it with that of longer runs.",
-        )
-    if (severity := grade(details["constant_percent"], limits, "constant")) != "info":
-        yield Finding(
-            "constant_voxels",
-            severity,
-            f"{details['constant_percent']:.0f}% of the voxels in the mask never change.",
-            "Check the mask, and whether the run was clipped or wrongly converted.",
-        )
-    yield from _restless(dvars, details["dummy_scans"] + 1, limits)
-    if (severity := grade(result.metrics.get("fd_mean"), limits, "fd_mean")) != "info":
-        yield Finding(
-            "motion",
-            severity,
-            f"The head moves by {result.metrics['fd_mean']:.2f} mm per volume, on average.",
-            "Censor the volumes with large displacement, or leave the run out.",
-        )
-    if "confounds_error" in details:
-        message = f"Motion could not be checked. {details['confounds_error']}"
-        yield Finding("confounds_unusable", "warn", message)
-    if "undefined" in details:
-        yield Finding("signal_undefined", "info", details["undefined"])
-
-
-def _restless(std_dvars: NDArray, first: int, limits: Limits) -> Iterator[Finding]:
-    dvars = std_dvars[first:]
-    outliers = first + np.flatnonzero(dvars > limits["std_dvars"])
-    percent = 100 * outliers.size / max(dvars.size, 1)
-    if (severity := grade(percent, limits, "dvars_outliers")) != "info":
-        yield Finding(
-            "high_dvars",
-            severity,
-            f"The signal jumps in {percent:.0f}% of the run: standardised DVARS is above "
-            f"{limits['std_dvars']:g} in {spans('volume', outliers)}.",
-            "Head motion is the usual cause. Censor these volumes, or leave the run out.",
-        )
-
-
-def figures(result: Result) -> Iterator[Chart]:
+def figures(result: Result[SignalDetails]) -> Iterator[Chart]:
     """Draw the mean and the tSNR with the mask's outline."""
     mean, geometry = result.image("stat-mean_boldmap")
     if geometry.is_surface:
@@ -148,3 +66,54 @@ def methods(result: Result) -> str:
         "Temporal SNR (mean over standard deviation), the global signal, and DVARS (Power et al., "
         "2012), raw and standardised (Nichols, 2013), were computed within the mask."
     )
+
+
+def panels(result: Result[SignalDetails]) -> Iterator[Panel]:
+    """Give the overview its displacement from the confounds, its DVARS and its carpet."""
+    first = result.details["dummy_scans"] + 1
+    if DISPLACEMENT in result.files:
+        yield Panel(
+            10,
+            "Framewise displacement",
+            0.55,
+            partial(trace, result.matrix(DISPLACEMENT)[:, 0], first, "mm", PURPLE, _LEAST_TOP_MM),
+            "Peaks that line up with framewise displacement come from head motion.",
+        )
+    yield Panel(
+        20,
+        "Standardised DVARS: change from the volume before",
+        0.65,
+        partial(trace, result.column("std_dvars"), first, "Ratio", BLUE, _LEAST_TOP_DVARS),
+        "DVARS stays near 1 in a calm run; one bad volume raises it twice, on the way in and on "
+        "the way out.",
+    )
+    if CARPET in result.files:
+        yield Panel(
+            90,
+            "Carpet: each row is the signal of a place in the brain",
+            2.0,
+            partial(_carpet, result.array(CARPET), result.details.get("carpet_slices") or {}),
+            "In the carpet, soft upright bands are breathing and blood flow; sharp ones are "
+            "artefacts.",
+        )
+
+
+def _carpet(scores: NDArray, first_rows: dict[str, int], axes: "Axes") -> None:
+    n_volumes, n_rows = scores.shape
+    image = axes.imshow(
+        scores.T.astype(np.float32),
+        cmap="gray",
+        vmin=-_CARPET_Z,
+        vmax=_CARPET_Z,
+        origin="lower",
+        aspect="auto",
+        extent=(-0.5, n_volumes - 0.5, 0, n_rows),
+        interpolation="nearest" if n_volumes < axes.get_window_extent().width else "hanning",
+    )
+    colour_bar(axes, image, "z-score")
+    ticks: dict[int, str] = {}
+    for name, row in first_rows.items() if len(first_rows) > 1 else ():
+        if not ticks or max(ticks) + n_rows / 7 < row < 0.97 * n_rows:
+            ticks[row] = str(name)
+    axes.set_yticks(list(ticks), list(ticks.values()))
+    axes.set_ylabel("Voxels, by slice" if ticks else "Places in the brain")

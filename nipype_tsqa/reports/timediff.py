@@ -1,86 +1,33 @@
-"""Findings and figures on the differences between successive volumes."""
+"""Figures of the differences between successive volumes."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nipype_tsqa.algorithms.trends import running_median
-from nipype_tsqa.io.records import Finding
+from nipype_tsqa.io.details.timediff import SLICE_DIFFERENCES, TimediffDetails
 from nipype_tsqa.io.results import Result
-from nipype_tsqa.reports.base import Chart, Limit, Limits, Metric, grade, spans
-from nipype_tsqa.reports.drawing import BLUE, GREEN, RED, colour_bar, panels, upper_limit
+from nipype_tsqa.reports import drawing
+from nipype_tsqa.reports.base import Chart, Panel
+from nipype_tsqa.reports.drawing import BLUE, GREEN, RED, colour_bar, slice_raster, upper_limit
 from nipype_tsqa.reports.mosaic import mosaic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-METRICS = {
-    "diff2_max_ratio": Metric(
-        "Largest jump",
-        "The largest mean squared difference between successive volumes, over the median one.",
-    ),
-}
 
-LIMITS = {
-    "dropout_warn": Limit(
-        4,
-        "Per cent by which a volume's mean falls below that of the volumes around it. Breathing "
-        "and BOLD move the mean of a whole image by 1 or 2%.",
-    ),
-    "dropout_fail": Limit(90, "The same, where the volume is as good as empty: data were lost."),
-}
+_SLICE_RATIO = 10  # fixed, so that runs can be compared by eye
 
 REFERENCES = (
     "Brett M. tsdiffana: time series diagnostics, after an idea of O. Josephs. MRC Cognition and "
     "Brain Sciences Unit, Cambridge.",
 )
 
-_NEIGHBOURS = 10  # on either side
 
-
-def findings(result: Result, limits: Limits) -> Iterator[Finding]:
-    """Report volumes that lose signal or repeat the one before, and slices without data."""
-    first = result.details["dummy_scans"]
-    means, changes = (result.column(name)[first:] for name in ("volume_mean", "volume_mean_diff2"))
-    # In centred data, a share of the mean says nothing.
-    if np.median(means) > np.sqrt(np.median(changes[1:])):
-        usual = running_median(means, min(_NEIGHBOURS, len(means) - 1))
-        losses = 100 * (1 - means / np.where(usual > 0, usual, np.median(means)))
-        if (severity := grade(losses.max(), limits, "dropout")) != "info":
-            least = min(limits["dropout_warn"], limits["dropout_fail"])
-            volumes = first + np.flatnonzero(losses > least)
-            yield Finding(
-                "dropout",
-                severity,
-                f"The signal drops by {'up to ' * (volumes.size > 1)}{losses.max():.0f}% in "
-                f"{spans('volume', volumes)}.",
-                "Censor what is affected. If the head did not move then, tell the scanner's staff.",
-                whole_volumes=frozenset(volumes.tolist()),
-            )
-    moving = result.matrix("desc-slicediff2_timeseries")[first + 1 :].max(axis=0) > 0
-    enclosed = np.maximum.accumulate(moving) & np.maximum.accumulate(moving[::-1])[::-1]
-    if (dead := np.flatnonzero(enclosed & ~moving)).size:
-        yield Finding(
-            "dead_slice",
-            "fail",
-            f"Nothing ever changes in {spans('slice', dead)}, although it does on either side.",
-            "Data are missing, and an automatic mask may stop there. Convert the run again.",
-        )
-    repeats = first + 1 + np.flatnonzero(changes[1:] == 0)
-    if repeats.size:
-        yield Finding(
-            "repeated_volume",
-            "warn",
-            f"The image does not change at all in {spans('volume', repeats)}: each is a copy of "
-            "the one before.",
-            "Convert the run again, or find the step that padded it.",
-        )
-
-
-def figures(result: Result) -> Iterator[Chart]:
+def figures(result: Result[TimediffDetails]) -> Iterator[Chart]:
     """Draw tsdiffana's four panels, and where in the head each slice changed most."""
     worst, geometry = result.image("stat-slicediff2max_boldmap")
     reading = "A peak on the left is a sudden change."
@@ -116,16 +63,16 @@ def figures(result: Result) -> Iterator[Chart]:
         )
 
 
-def _worst_slices(result: Result, most: int = 8) -> list[int]:
-    changes = result.matrix("desc-slicediff2_timeseries")[result.details["dummy_scans"] + 1 :]
+def _worst_slices(result: Result[TimediffDetails], most: int = 8) -> list[int]:
+    changes = result.matrix(SLICE_DIFFERENCES)[result.details["dummy_scans"] + 1 :]
     excess = changes.max(axis=0) - np.median(changes, axis=0)
     return sorted(np.argsort(-excess, kind="stable")[:most].tolist())
 
 
-def _tsdiffana_panels(result: Result, has_slices: bool) -> "Figure":
+def _tsdiffana_panels(result: Result[TimediffDetails], has_slices: bool) -> "Figure":
     first, means = result.details["dummy_scans"], result.column("volume_mean")
     scale = means[first:].mean()
-    changes = result.matrix("desc-slicediff2_timeseries")
+    changes = result.matrix(SLICE_DIFFERENCES)
     units = "Over mean signal"
     if not scale > np.sqrt(np.median(changes[first + 1 :])):
         scale, units = 1.0, "Image units"
@@ -133,7 +80,7 @@ def _tsdiffana_panels(result: Result, has_slices: bool) -> "Figure":
     changes[: first + 1], means[:first] = np.nan, np.nan
     changes /= scale
 
-    figure, axes = panels([1.5] * (1 + has_slices), n_columns=2, gap=0.75)
+    figure, axes = drawing.panels([1.5] * (1 + has_slices), n_columns=2, gap=0.75)
     volume, mean = axes[::2] if has_slices else axes
     volume.plot(changes.mean(axis=1), color=BLUE, marker="." if len(means) < 20 else "")
     volume.set_title("Squared difference, by volume")
@@ -172,9 +119,37 @@ def _draw_slices(by_slice: "Axes", summary: "Axes", changes: NDArray, first: int
     summary.legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=1.2)
 
 
-def methods(result: Result) -> str:
+def methods(result: Result[TimediffDetails]) -> str:
     """Name the measure."""
     return (
         "Squared differences between successive volumes were averaged by volume and by slice, as "
         "in tsdiffana (Brett)."
     )
+
+
+def panels(result: Result[TimediffDetails]) -> Iterator[Panel]:
+    """Give the overview the change in each slice."""
+    changes = result.matrix(SLICE_DIFFERENCES)
+    # Surface data count as one slice, whose change DVARS already shows.
+    if changes.shape[1] > 1:
+        yield Panel(
+            40,
+            "Squared change in each slice, against that slice's median",
+            1.0,
+            partial(_slice_differences, changes),
+            "Among the slices, a lone bright spot is a spike, and a bright column is a change "
+            "of the whole volume, as from motion.",
+        )
+
+
+def _slice_differences(differences: NDArray, axes: "Axes") -> None:
+    from matplotlib.colors import LogNorm
+
+    typical = np.ma.median(np.ma.masked_invalid(differences), axis=0).filled(0)
+    ratio = np.divide(differences, typical, out=np.ones_like(differences), where=typical > 0)
+    # An empty slice has no usual change, so any change at all is off the scale.
+    ratio[(typical == 0) & (differences > 0)] = _SLICE_RATIO
+    scale = LogNorm(1, _SLICE_RATIO)
+    image = slice_raster(axes, ratio.clip(1, _SLICE_RATIO), cmap="viridis", norm=scale)
+    colour_bar(axes, image, "Ratio", ticks=[1, 3, _SLICE_RATIO], format="%g")
+    axes.child_axes[-1].minorticks_off()

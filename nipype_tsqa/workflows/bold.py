@@ -1,6 +1,7 @@
 """All diagnostics for one run."""
 
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -8,19 +9,10 @@ from nipype import Merge, Node, Workflow
 
 from nipype_tsqa.diagnostics import STEPS
 from nipype_tsqa.interfaces.summary import SummarizeRun
+from nipype_tsqa.workflows.links import INPUTNODE, RUN_INPUTS, Links, Source, link_steps
 from nipype_tsqa.workflows.plan import BASE_GB, USUAL_RUN_GB, identity_node, keeping_node
-from nipype_tsqa.workflows.settings import Settings, as_settings
+from nipype_tsqa.workflows.settings import Settings, as_settings, plan_of
 
-_INPUTS = ("bold_file", "mask_file", "metadata", "dummy_scans", "events_file", "confounds_file")
-_PREPARED = (
-    "bold_file",
-    "mask_file",
-    "metadata",
-    "dummy_scans",
-    "repetition_time",
-    "slice_axis",
-    "slice_timing",
-)
 _SUMMARY = ("metrics_file", "timeseries_file", "figure_files", "verdict")
 
 
@@ -94,10 +86,10 @@ def init_bold_qc_wf(
             draw_figures=draw_figures,
             **settings.options.get(step, {}),
         )
-        for step in ("prepare", *settings.diagnostics)
+        for step in settings.steps
     }
     workflow = Workflow(name)
-    inputnode = identity_node("inputnode", _INPUTS)
+    inputnode = identity_node("inputnode", RUN_INPUTS)
     results = Node(Merge(len(steps)), "results", run_without_submitting=True)
     summary = keeping_node(
         SummarizeRun(
@@ -109,22 +101,14 @@ def init_bold_qc_wf(
         mem_gb=BASE_GB,
     )
 
-    # Where each field comes from. A step takes what it names, and adds its outputs.
-    sources = {field: (inputnode, field) for field in _INPUTS}
-    sources["source_file"] = sources["bold_file"]
+    _connect_steps(workflow, inputnode, steps, link_steps(settings))
     exported = {field: (summary, field) for field in _SUMMARY}
     for number, (step, part) in enumerate(steps.items(), start=1):
-        for field in sources.keys() & _fields(part, "inputnode"):
-            workflow.connect(*sources[field], part, f"inputnode.{field}")
         workflow.connect(part, "outputnode.result_file", results, f"in{number}")
-        outputs = {field: (part, f"outputnode.{field}") for field in _fields(part, "outputnode")}
+        outputs = {f"{step}_{output}": output for output in plan_of(step).outputs}
         if step == "prepare":
-            sources |= {field: outputs[field] for field in _PREPARED}
-            exported |= {field: outputs[field] for field in ("mask_file", "dummy_scans")}
-        else:
-            named = {f"{step}_{field}": source for field, source in outputs.items()}
-            sources |= named
-            exported |= named
+            outputs = {field: field for field in ("mask_file", "dummy_scans")}
+        exported |= {field: (part, f"outputnode.{output}") for field, output in outputs.items()}
     workflow.connect(results, "out", summary, "result_files")
 
     outputnode = identity_node("outputnode", exported)
@@ -134,5 +118,29 @@ def init_bold_qc_wf(
     return workflow
 
 
-def _fields(workflow: Workflow, node: str) -> list[str]:
-    return list(workflow.get_node(node).inputs.get())
+def _connect_steps(
+    workflow: Workflow, inputnode: Node, steps: Mapping[str, Workflow], links: Links
+) -> None:
+    def outlet(source: Source) -> tuple[Node | Workflow, str]:
+        if source.step == INPUTNODE:
+            return inputnode, source.output
+        return steps[source.step], f"outputnode.{source.output}"
+
+    @cache
+    def first_of(sources: tuple[Source, ...]) -> tuple[Node | Workflow, Any]:
+        if len(sources) == 1:
+            return outlet(sources[0])
+        # Merge leaves out what is undefined, as the outputs of a skipped step are.
+        name = "_or_".join(f"{source.step}_{source.output}" for source in sources)
+        choice = Node(Merge(len(sources), no_flatten=True), name, run_without_submitting=True)
+        for number, source in enumerate(sources, start=1):
+            workflow.connect(*outlet(source), choice, f"in{number}")
+        return choice, ("out", _first)
+
+    for step, fields in links.items():
+        for field, sources in fields.items():
+            workflow.connect(*first_of(sources), steps[step], f"inputnode.{field}")
+
+
+def _first(values: list) -> object:
+    return values[0]

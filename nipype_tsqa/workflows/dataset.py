@@ -4,18 +4,22 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from nipype import Merge, Node, Workflow
 
+from nipype_tsqa.diagnostics import PREPARE
 from nipype_tsqa.errors import InputError
 from nipype_tsqa.interfaces.sink import PublishRun, WriteParticipantReport
 from nipype_tsqa.io.bids import BoldRun, find_runs
 from nipype_tsqa.io.derivatives import mark_error, start_dataset
 from nipype_tsqa.io.images import read_header
+from nipype_tsqa.io.results import Result
 from nipype_tsqa.workflows.bold import init_bold_qc_wf
-from nipype_tsqa.workflows.fingerprint import run_fingerprint
+from nipype_tsqa.workflows.fingerprint import run_fingerprint, step_fingerprints
+from nipype_tsqa.workflows.links import link_steps, with_suppliers
 from nipype_tsqa.workflows.plan import BASE_GB
 from nipype_tsqa.workflows.settings import Settings, as_settings
 
@@ -101,8 +105,12 @@ def init_run_wf(
     *,
     omp_nthreads: int = 1,
     name: str | None = None,
+    kept: Sequence[Result] = (),
 ) -> Workflow:
     """Build the workflow of one run of a dataset. Its last node, ``publish``, stores the results.
+
+    `kept` are stored results that still hold. Their steps run only if another needs what they
+    hand on, such as the decoded run, which is not stored.
 
     Raises
     ------
@@ -111,7 +119,14 @@ def init_run_wf(
     """
     if run.error:
         raise InputError(run.error)
-    checks = init_bold_qc_wf(settings, run_gb=size_in_gb(run), omp_nthreads=omp_nthreads)
+    outdated = set(settings.steps) - {result.diagnostic for result in kept}
+    redone = with_suppliers(link_steps(settings), {PREPARE.name, *outdated})
+    checks = init_bold_qc_wf(
+        replace(settings, diagnostics=tuple(redone)),
+        run_gb=size_in_gb(run),
+        omp_nthreads=omp_nthreads,
+    )
+    checks.get_node("summary").inputs.kept_results = [r for r in kept if r.diagnostic not in redone]
     inputs = checks.get_node("inputnode").inputs
     inputs.bold_file, inputs.metadata = str(run.path), run.metadata
     for field in "mask_file", "events_file", "confounds_file":
@@ -119,7 +134,12 @@ def init_run_wf(
             setattr(inputs, field, str(path))
 
     fingerprint = run_fingerprint(run, settings)
-    sink = PublishRun(run=run, output_dir=str(output_dir), fingerprint=fingerprint)
+    sink = PublishRun(
+        run=run,
+        output_dir=str(output_dir),
+        fingerprint=fingerprint,
+        step_fingerprints=step_fingerprints(run, settings),
+    )
     publish = Node(sink, "publish", run_without_submitting=True)
     # With the fingerprint in its name, no change can meet Nipype's cache of an earlier attempt.
     workflow = Workflow(name or f"{_node_name(run.name)[:60]}_{fingerprint[:8]}_wf")

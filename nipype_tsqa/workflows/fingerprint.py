@@ -1,4 +1,4 @@
-"""Recognising a run whose inputs and settings have not changed."""
+"""Recognising a run or a step whose inputs and settings have not changed."""
 
 import glob
 import hashlib
@@ -11,22 +11,39 @@ from nipype_tsqa._version import __version__
 from nipype_tsqa.io.atomic import to_plain
 from nipype_tsqa.io.bids import BoldRun
 from nipype_tsqa.io.images import image_stem
+from nipype_tsqa.workflows.links import INPUTNODE, link_steps, suppliers
 from nipype_tsqa.workflows.settings import Settings, plan_of
 
 
 def run_fingerprint(run: BoldRun, settings: Settings) -> str:
     """Digest all that a run's numbers depend on: not the limits, nor where the dataset lies."""
-    options = settings.effective_options()
-    own = (run.path, run.mask_file, run.confounds_file, run.events_file)
-    files = [path for path in own if path]
-    files += [path for step, values in options.items() for path in _take_files(step, values)]
-    content = {
-        "version": __version__,
-        "options": options,
-        "spike_regressors": settings.spike_regressors,
-        "metadata": run.metadata,
-        "files": [_stamp(part) for path in files for part in _parts(path)],
-    }
+    return _digest([step_fingerprints(run, settings), settings.spike_regressors])
+
+
+def step_fingerprints(run: BoldRun, settings: Settings) -> dict[str, str]:
+    """Digest, for each step, its options, the files that it reads and the steps that feed it."""
+    links, digests = link_steps(settings), dict[str, str]()
+    for step, options in settings.effective_options().items():
+        sources = [source for sources in links[step].values() for source in sources]
+        inputs = [source.output for source in sources if source.step == INPUTNODE]
+        files = [
+            run.path if name == "bold_file" else getattr(run, name)
+            for name in inputs
+            if name.endswith("_file")
+        ]
+        files += _take_files(step, options)
+        content = {
+            "version": __version__,
+            "options": options,
+            "metadata": run.metadata,
+            "files": [_stamp(part) for path in filter(None, files) for part in _parts(path)],
+            "suppliers": [digests[name] for name in suppliers(links, step)],
+        }
+        digests[step] = _digest(content)
+    return digests
+
+
+def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(to_plain(content), sort_keys=True).encode()).hexdigest()[:32]
 
 

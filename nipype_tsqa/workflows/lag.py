@@ -1,6 +1,5 @@
 """Lagged correlation as a workflow."""
 
-from dataclasses import replace
 from typing import Any
 
 from nipype import Workflow
@@ -27,6 +26,9 @@ PLAN = Plan(
     },
     hidden=("dummy_scans", "slice_axis"),
     memory=2.2,  # the run, the series of a mask that may fill the grid, and blocks to smooth
+    optional=("regressor_file",),
+    # The sidecar's times would override the option.
+    unwired=lambda options: ["slice_timing"] * (options.get("slice_order", "auto") != "auto"),
 )
 
 
@@ -51,7 +53,4 @@ def init_lag_wf(
     **options
         Inputs of `~nipype_tsqa.interfaces.LaggedCorrelation`.
     """
-    wiring = dict(PLAN.wiring)
-    if options.get("slice_order", "auto") != "auto":
-        del wiring["slice_timing"]  # the sidecar's times would override the option
-    return replace(PLAN, wiring=wiring).workflow(name, level, run_gb, omp_nthreads, options)
+    return PLAN.workflow(name, level, run_gb, omp_nthreads, options)

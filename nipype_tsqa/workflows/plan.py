@@ -1,6 +1,6 @@
 """How a diagnostic sits in a run's workflow, and the wiring that follows from that."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -29,11 +29,10 @@ class Plan:
     interface : type
         Its `~nipype_tsqa.interfaces.base.Diagnostic`.
     wiring : mapping
-        For each wired input, the field of ``inputnode`` that feeds it. `init_bold_qc_wf` fills
-        the fields by name: ``bold_file``, ``mask_file``, ``dummy_scans``, ``repetition_time``,
-        ``metadata``, ``slice_axis`` and ``slice_timing`` from ``prepare``; ``source_file``,
-        ``events_file`` and ``confounds_file`` as they were given; and ``<diagnostic>_<output>``
-        from an earlier diagnostic, if that is switched on. An option that is set is not wired.
+        What it needs: for each wired input, the field of ``inputnode`` that feeds it. An option
+        that is set is not wired. `init_bold_qc_wf` fills each field from the last step that
+        provides it, or else from its own ``inputnode``, whose ``bold_file`` is also called
+        ``source_file``. A field that nothing feeds is an error, unless it is `optional`.
     defaults : mapping
         Where the workflow's defaults differ from the interface's.
     levels : mapping
@@ -45,6 +44,16 @@ class Plan:
     companions : callable, optional
         Gives the files that are read along with a file named in the options, so that a change
         to them is noticed. Files whose names differ only in the extension are always included.
+    provides : mapping
+        The fields that it hands to later steps, each with the output that has its value. Every
+        output is also provided as ``<diagnostic>_<output>``.
+    optional : tuple of str
+        The fields that it can do without, as when the step that provides one is switched off.
+    prefers : mapping
+        For a field, another that takes its place in a run for which that has a value. The first
+        is the fallback if the step that provides the second is switched off or skipped.
+    unwired : callable, optional
+        Takes the options that were set, and names the inputs that are then not to be wired.
     """
 
     interface: type[Diagnostic]
@@ -54,6 +63,20 @@ class Plan:
     memory: float = 1.0
     hidden: tuple[str, ...] = ()
     companions: Callable[[Path], Iterable[Path | None]] | None = None
+    provides: Mapping[str, str] = field(default_factory=dict)
+    optional: tuple[str, ...] = ()
+    prefers: Mapping[str, str] = field(default_factory=dict)
+    unwired: Callable[[Mapping[str, Any]], Collection[str]] | None = None
+
+    @property
+    def outputs(self) -> list[str]:
+        """The fields of its ``outputnode``."""
+        return list(self.interface.output_spec().get())
+
+    def needs(self, options: Mapping[str, Any]) -> dict[str, str]:
+        """Give the part of `wiring` that holds with these options."""
+        unwired = self.unwired(options) if self.unwired else ()
+        return {name: source for name, source in self.wiring.items() if name not in unwired}
 
     @property
     def options(self) -> dict[str, Option]:
@@ -95,9 +118,9 @@ class Plan:
             mem_gb=BASE_GB + self.memory * run_gb,
             n_procs=omp_nthreads,
         )
-        inputnode = identity_node("inputnode", self.wiring.values())
-        outputs = list(self.interface.output_spec().get())
-        wired = [(source, target) for target, source in self.wiring.items() if target not in given]
+        needs, outputs = self.needs(given), self.outputs
+        inputnode = identity_node("inputnode", needs.values())
+        wired = [(source, target) for target, source in needs.items() if target not in given]
         workflow = Workflow(name)
         workflow.connect(
             [

@@ -7,6 +7,16 @@ from nipype import Workflow
 from nipype_tsqa.interfaces.prepare import PrepareRun
 from nipype_tsqa.workflows.plan import USUAL_RUN_GB, Plan
 
+_PROVIDED = (
+    "bold_file",
+    "mask_file",
+    "metadata",
+    "dummy_scans",
+    "repetition_time",
+    "slice_axis",
+    "slice_timing",
+)
+
 PLAN = Plan(
     PrepareRun,
     wiring={
@@ -16,6 +26,7 @@ PLAN = Plan(
         "dummy_scans": "dummy_scans",
     },
     memory=1.1,
+    provides={name: name for name in _PROVIDED},
 )
 
 

@@ -1,7 +1,6 @@
 """ROI time series as a workflow."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +23,13 @@ class _RoiPlan(Plan):
         return checked
 
 
+def _unwired(options: Mapping[str, Any]) -> list[str]:
+    """Let the extraction wait for scrubbing only if ``ignore`` names columns."""
+    return (
+        [] if set(parse_ignore(options.get("ignore", "none"))) - {"use", "fidl"} else ["scrub_file"]
+    )
+
+
 PLAN = _RoiPlan(
     ExtractROITimeseries,
     wiring={
@@ -32,12 +38,15 @@ PLAN = _RoiPlan(
         "dummy_scans": "dummy_scans",
         "events_file": "events_file",
         "confounds_file": "confounds_file",
+        "scrub_file": "scrub_timeseries_file",
     },
     defaults={"min_coverage": 0.5, "formats": ["ptseries"]},
     levels={"minimal": {"formats": []}, "full": {"formats": list(FORMATS)}},
     hidden=("mask_file", "dummy_scans", "scrub_file"),
     memory=1.1,
     companions=companion_files,
+    optional=("scrub_timeseries_file",),
+    unwired=_unwired,
 )
 
 
@@ -63,8 +72,4 @@ def init_roi_wf(
     **options
         Inputs of `~nipype_tsqa.interfaces.ExtractROITimeseries`.
     """
-    plan = PLAN
-    # Only then need the extraction wait for scrubbing.
-    if set(parse_ignore(options.get("ignore", "none"))) - {"use", "fidl"}:
-        plan = replace(PLAN, wiring={**PLAN.wiring, "scrub_file": "scrub_timeseries_file"})
-    return plan.workflow(name, level, run_gb, omp_nthreads, options)
+    return PLAN.workflow(name, level, run_gb, omp_nthreads, options)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from nipype_tsqa.diagnostics import DIAGNOSTICS, STEPS
+from nipype_tsqa.diagnostics import DIAGNOSTICS, PREPARE, STEPS
 from nipype_tsqa.errors import InputError, SettingsError
 from nipype_tsqa.interfaces.options import parse_value, unknown_name
 from nipype_tsqa.io.text import read_toml
-from nipype_tsqa.reports.verdict import all_limits
+from nipype_tsqa.verdicts.verdict import all_limits
 from nipype_tsqa.workflows.plan import LEVELS, Plan
 
 _WORKFLOW_KEYS = ("level", "diagnostics", "spike_regressors")
@@ -35,10 +35,15 @@ class Settings:
     """
 
     level: str = "standard"
-    diagnostics: tuple[str, ...] = tuple(step.name for step in DIAGNOSTICS)
+    diagnostics: tuple[str, ...] = tuple(step.name for step in DIAGNOSTICS if step.is_default)
     spike_regressors: bool = False
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     limits: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def steps(self) -> tuple[str, ...]:
+        """``prepare`` and the diagnostics, in the order in which they may feed each other."""
+        return tuple(name for name in STEPS if name == PREPARE.name or name in self.diagnostics)
 
     def updated(self, sections: Mapping[str, Any], folder: Path = Path()) -> Self:
         """Return these settings, overridden by sections like those of a config file.
@@ -81,7 +86,7 @@ class Settings:
     def effective_options(self) -> dict[str, dict[str, Any]]:
         """Give every option that has a value, for each step that runs."""
         effective = {}
-        for name in "prepare", *self.diagnostics:
+        for name in self.steps:
             plan = plan_of(name)
             defaults = plan.interface.input_spec().get_traitsfree()
             values = {key: defaults.get(key) for key in plan.options}

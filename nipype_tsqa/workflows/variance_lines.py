@@ -1,6 +1,5 @@
 """Variance lines as a workflow."""
 
-from dataclasses import replace
 from typing import Any
 
 from nipype import Workflow
@@ -8,15 +7,14 @@ from nipype import Workflow
 from nipype_tsqa.interfaces.variance_lines import VarianceLines
 from nipype_tsqa.workflows.plan import USUAL_RUN_GB, Plan
 
-_UNMASKED = {"in_files": "bold_file", "nfirst": "dummy_scans"}
-
 PLAN = Plan(
     VarianceLines,
-    wiring={**_UNMASKED, "mask_file": "mask_file"},
+    wiring={"in_files": "bold_file", "nfirst": "dummy_scans", "mask_file": "mask_file"},
     defaults={"nerode": 2, "rule": "contrast"},
     levels={"full": {"do_clean": False}},
     hidden=("suffix_qc",),
     memory=1.1,
+    unwired=lambda options: ["mask_file"] * (options.get("mask") == "NONE"),
 )
 
 
@@ -41,5 +39,4 @@ def init_variance_lines_wf(
     **options
         Inputs of `~nipype_tsqa.interfaces.VarianceLines`.
     """
-    plan = replace(PLAN, wiring=_UNMASKED) if options.get("mask") == "NONE" else PLAN
-    return plan.workflow(name, level, run_gb, omp_nthreads, options)
+    return PLAN.workflow(name, level, run_gb, omp_nthreads, options)

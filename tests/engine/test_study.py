@@ -45,7 +45,9 @@ def test_each_fault_costs_only_its_own_run(tmp_path):
     for subject, cause in causes.items():
         assert cause in errors[subject]
         assert errors[subject] in printed
-        assert len(study.files(subject)) == 1
+        kept = {"prepare", "summary"} if subject in ("04", "05") else set()
+        assert study.record(subject)["results"].keys() == kept
+        assert kept or len(study.files(subject)) == 1
     assert study.record("07")["metrics"]["n_volumes"] == 20
     assert not list(study.out.glob(".tsqa-work-*"))
 

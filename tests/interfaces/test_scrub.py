@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from nipype_tsqa.interfaces import VarianceScrub
 from nipype_tsqa.io.results import Result
-from nipype_tsqa.reports.verdict import find
+from nipype_tsqa.verdicts.verdict import find
 from tests.algorithms.test_scrub import UNITS, run_tsvarana, spiky
 from tests.helpers import read_map, read_tsv, save_array
 

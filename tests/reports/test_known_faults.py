@@ -9,18 +9,8 @@ from nipype_tsqa.demo.dataset import FAULTS, TRUTH_FILE
 from nipype_tsqa.io.derivatives import read_records
 
 
-def named(noun, message):
-    """Read "volumes 3, 77-78" back as {3, 77, 78}."""
-    indices = set()
-    for listed in re.findall(rf"{noun}s? (\d+(?:(?:-|, )\d+)*)", message, re.IGNORECASE):
-        for stretch in listed.split(", "):
-            first, _, last = stretch.partition("-")
-            indices.update(range(int(first), int(last or first) + 1))
-    return indices
-
-
 def places_found(finding):
-    volumes, slices = named("volume", finding.message), named("slice", finding.message)
+    volumes, slices = finding.volumes, finding.slices
     match finding.code:
         case "slice_spike":
             return {("spike", volume, index) for volume in volumes for index in slices}

@@ -4,7 +4,8 @@ import pytest
 from nipype_tsqa.interfaces import LaggedCorrelation
 from nipype_tsqa.io.results import Result
 from nipype_tsqa.reports import lag
-from nipype_tsqa.reports.verdict import find
+from nipype_tsqa.verdicts import lag as verdicts
+from nipype_tsqa.verdicts.verdict import find
 from tests.lag_cases import delayed, noise, record, save, wave
 
 SIGNAL = wave(seed=1)
@@ -45,7 +46,7 @@ def analyse(signal, **options):
 def test_each_finding_has_its_cause(lags, options, expected):
     result = analyse(delayed(SIGNAL, lags), **options)
     assert {finding.code: finding.severity for finding in find([result])} == expected
-    assert result.metrics.keys() == lag.METRICS.keys()
+    assert result.metrics.keys() == verdicts.METRICS.keys()
 
 
 @pytest.mark.parametrize("skip_spikes", [False, True])

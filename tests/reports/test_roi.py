@@ -9,9 +9,10 @@ from nipype_tsqa.interfaces.roi import ExtractROITimeseries
 from nipype_tsqa.io.results import Result
 from nipype_tsqa.reports import roi
 from nipype_tsqa.reports.drawing import house_style, render
+from nipype_tsqa.verdicts import roi as verdicts
 from tests.roi_data import noise, save, write_session
 
-DEFAULTS = {name: limit.default for name, limit in roi.LIMITS.items()}
+DEFAULTS = {name: limit.default for name, limit in verdicts.LIMITS.items()}
 
 
 def analyse(bold, **inputs):
@@ -33,8 +34,8 @@ def draw(result):
 def test_a_covered_atlas_has_no_findings():
     session = write_session()
     result = analyse(session.run, roi_file=session.atlas, roimethod="median")
-    assert list(roi.findings(result, DEFAULTS)) == []
-    assert result.metrics.keys() == roi.METRICS.keys()
+    assert list(verdicts.findings(result, DEFAULTS)) == []
+    assert result.metrics.keys() == verdicts.METRICS.keys()
     assert "median of the voxels from the regions of seg-slabs_dseg.nii.gz" in roi.methods(result)
 
 
@@ -43,12 +44,12 @@ def test_regions_with_little_data_are_named():
     mask = np.ones(session.labels.shape)
     mask[:2], mask[2:4, :, 1:] = 0, 0
     result = analyse(session.run, roi_file=session.atlas, mask_file=save("mask.nii", mask))
-    missing, thin = roi.findings(result, DEFAULTS)
+    missing, thin = verdicts.findings(result, DEFAULTS)
     assert (missing.severity, thin.severity) == ("warn", "info")
     assert missing.message.endswith("1 of the 3 regions of seg-slabs: ROI_2.")
     assert thin.message.endswith("less than 50% of 1 region of seg-slabs: ROI_5.")
     lenient = {"roi_missing_percent_warn": 40, "roi_low_coverage": 0.2}
-    assert [finding.severity for finding in roi.findings(result, lenient)] == ["info"]
+    assert [finding.severity for finding in verdicts.findings(result, lenient)] == ["info"]
 
 
 def test_dropped_events_are_reported():
@@ -56,7 +57,7 @@ def test_dropped_events_are_reported():
     Path("e.tsv").write_text("onset\tduration\ttrial_type\n2\t2\tgo\n4000\t2\tgo\n5000\t2\tlate\n")
     frames = "a:go:s0:e0|b:late:s0:e0"
     result = analyse(session.run, roi_file=session.atlas, events_file="e.tsv", frames=frames)
-    assert [(one.severity, one.message[:28]) for one in roi.findings(result, DEFAULTS)] == [
+    assert [(one.severity, one.message[:28]) for one in verdicts.findings(result, DEFAULTS)] == [
         ("info", "a: 1 of 2 events were droppe"),
         ("warn", "b: 1 of 1 events were droppe"),
     ]

@@ -12,9 +12,10 @@ from nipype_tsqa.interfaces.variance_lines import VarianceLines
 from nipype_tsqa.io.results import Result
 from nipype_tsqa.reports import variance_lines as report
 from nipype_tsqa.reports.drawing import BLUE, RED
+from nipype_tsqa.verdicts import variance_lines as verdicts
 from tests.variance_line_cases import columns_in, read, save, simulated, table
 
-LIMITS = {name: limit.default for name, limit in report.LIMITS.items()}
+LIMITS = {name: limit.default for name, limit in verdicts.LIMITS.items()}
 LINE, OTHER = (10, 13), (15, 17)
 
 
@@ -26,7 +27,7 @@ def analyse(*runs, name="run", affine=None, slice_axis=None, **options):
 
 
 def found(result, **limits):
-    return {finding.code: finding for finding in report.findings(result, LIMITS | limits)}
+    return {finding.code: finding for finding in verdicts.findings(result, LIMITS | limits)}
 
 
 def charts(result):
@@ -40,7 +41,7 @@ def arrows(axes, colour):
 def test_clean_run_has_no_finding():
     result = analyse(simulated())
     assert found(result) == {}
-    assert result.metrics.keys() == report.METRICS.keys()
+    assert result.metrics.keys() == verdicts.METRICS.keys()
     assert "No line was found" in charts(result)["variancelines"].caption
 
 
@@ -130,7 +131,7 @@ def test_runs_are_compared_on_each_grid():
         "sub-1_run-4": analyse(simulated(OTHER, seed=3), name="d", affine=coarse),
     }
     path = Path("sub-1_desc-common_lines.tsv")
-    first, second = report.compare_runs(results, Path("sub-1"))
+    first, second = verdicts.compare_runs(results, Path("sub-1"))
     assert (first.severity, second.severity) == ("warn", "warn")
     assert "(run-1, run-3): through voxel (10, 13," in first.message
     assert columns_in(path) == [LINE, OTHER]
@@ -138,21 +139,21 @@ def test_runs_are_compared_on_each_grid():
     assert table(path).x.tolist() == [30, 60]
 
     results["sub-1_run-4"] = analyse(simulated(seed=4), name="e")
-    assert report.compare_runs(results, Path("sub-1")) == []
+    assert verdicts.compare_runs(results, Path("sub-1")) == []
     assert table(path).empty
 
     del results["sub-1_run-3"], results["sub-1_run-4"]
-    assert report.compare_runs(results, Path("sub-1")) == []
+    assert verdicts.compare_runs(results, Path("sub-1")) == []
     assert not list(Path().glob("sub-1_*"))
 
 
 def test_echoes_of_an_acquisition_are_one_run():
     with_line, without = analyse(simulated(LINE), name="a"), analyse(simulated(seed=1), name="b")
     results = {"sub-1_run-1_echo-1": with_line, "sub-1_run-1_echo-2": with_line}
-    assert report.compare_runs(results, Path("sub-1")) == []
+    assert verdicts.compare_runs(results, Path("sub-1")) == []
     assert not list(Path().glob("sub-1_*"))
 
     results |= {"sub-1_run-2_echo-1": without, "sub-1_run-2_echo-2": with_line}
-    (finding,) = report.compare_runs(results, Path("sub-1"))
+    (finding,) = verdicts.compare_runs(results, Path("sub-1"))
     assert "in 2 runs (run-1, run-2)" in finding.message
     assert columns_in("sub-1_desc-common_lines.tsv") == [LINE]

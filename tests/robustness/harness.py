@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from nipype_tsqa.demo import Spike, VarianceLine, simulate_run
 from nipype_tsqa.diagnostics import DIAGNOSTICS, STEPS
 from nipype_tsqa.io.results import Result
-from nipype_tsqa.reports.verdict import find
+from nipype_tsqa.verdicts.verdict import find
 from tests.image_kinds import nifti, save
 
 SPIKE, LINE = Spike(volume=17, slice=4), VarianceLine(i=8, j=11)

@@ -4,11 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nipype_tsqa.algorithms.blocks import block_slices, map_blocks
+from nipype_tsqa.algorithms.detectors import has_excess_energy
 from nipype_tsqa.algorithms.trends import trend_basis
 
 _SECONDS_PER_DEGREE = 150
-# A volume is a spike in a slice if it holds this many times the slice's median energy.
-_SPIKE_ENERGY = 4.0
 # A large spike bends the trend, and so hides smaller ones until it is left out.
 _SPIKE_ROUNDS = 2
 # A block is held twice, in float64.
@@ -75,7 +74,7 @@ def measure_variance(
             by_voxel[block] = squares.sum(axis=0) / (n_volumes - 1)
             by_volume += squares @ inside[block]
         variance[:, :, k] = by_voxel.reshape(mask.shape[:2], order="F")
-        if _spikes(by_volume).any():
+        if has_excess_energy(by_volume).any():
             by_voxel[inside] = steady_variance(series[:, inside], degree)
         steady[:, :, k].T[mask[:, :, k].T] = by_voxel[inside]
 
@@ -88,13 +87,9 @@ def steady_variance(series: NDArray, degree: int) -> NDArray[np.float64]:
     kept, basis = np.arange(len(series)), trend_basis(len(series), max(degree, 0))
     squares = residuals(series, basis) ** 2
     for _ in range(_SPIKE_ROUNDS):
-        calm = kept[~_spikes(squares.sum(axis=1))]
+        calm = kept[~has_excess_energy(squares.sum(axis=1))]
         if len(calm) == len(kept) or len(calm) <= degree + 2:
             break
         kept = calm
         squares = residuals(series[kept], np.linalg.qr(basis[kept])[0]) ** 2
     return squares.sum(axis=0) / (len(kept) - 1)
-
-
-def _spikes(energy: NDArray) -> NDArray[np.bool_]:
-    return energy > _SPIKE_ENERGY * np.median(energy)

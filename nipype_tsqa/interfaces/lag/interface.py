@@ -25,6 +25,7 @@ from nipype_tsqa.interfaces.base import Diagnostic
 from nipype_tsqa.interfaces.lag.plan import LagPlan, check_options, make_plan
 from nipype_tsqa.interfaces.lag.specs import LaggedCorrelationInputSpec, LaggedCorrelationOutputSpec
 from nipype_tsqa.io.atomic import to_plain
+from nipype_tsqa.io.details.lag import LagDetails
 from nipype_tsqa.io.images import Geometry, load_mask, load_series, require_memory
 from nipype_tsqa.io.lag import LagWriter
 from nipype_tsqa.io.results import Result
@@ -62,9 +63,9 @@ class LaggedCorrelation(Diagnostic):
         self._given_masks(plan.geometry)
         if plan.recording is not None:
             resample_recording(plan.recording, plan.timeline, plan.settings)
-        return to_plain(given | plan.describe())
+        return to_plain({**given, **plan.describe()})
 
-    def _analyse(self, result: Result) -> dict[str, Any]:
+    def _analyse(self, result: Result[LagDetails]) -> dict[str, Any]:
         plan = make_plan(self.inputs.get_traitsfree())
         mask, included, excluded = self._given_masks(plan.geometry)
         data = load_series(self.inputs.in_file, metadata=plan.metadata).data
@@ -153,7 +154,7 @@ def _metrics(
     return to_plain(metrics)
 
 
-def _details(maps: LagMaps, plan: LagPlan) -> dict[str, Any]:
+def _details(maps: LagMaps, plan: LagPlan) -> LagDetails:
     return {
         "settled": plan.describe(),
         "is_grid": plan.sampling.voxel_size is not None,
@@ -163,7 +164,7 @@ def _details(maps: LagMaps, plan: LagPlan) -> dict[str, Any]:
         "n_passes": len(maps.probes),
         "n_refining": maps.n_refining,
         "refinement_note": maps.refinement_note,
-        "spikes": maps.spikes,
+        "spikes": to_plain(maps.spikes),
         "n_despeckled": maps.n_despeckled,
-        "ar_coefficients": maps.ar_coefficients,
+        "ar_coefficients": to_plain(maps.ar_coefficients),
     }

@@ -19,6 +19,7 @@ from nipype_tsqa.algorithms.lag import (
 )
 from nipype_tsqa.algorithms.lag.timing import checked_time_range
 from nipype_tsqa.errors import NotApplicableError, SettingsError
+from nipype_tsqa.io.details.lag import Settled
 from nipype_tsqa.io.images import Geometry, read_header, read_sidecars
 from nipype_tsqa.io.lag import read_epochs, read_recording
 from nipype_tsqa.io.metadata import settle_slice_timing, with_slice_axis
@@ -55,10 +56,10 @@ class LagPlan:
     recording: Probe | None
     slice_timing_unused: bool
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> Settled:
         """Give the values that depend on the run, by the names of their options."""
         band, recording = self.timeline.band, self.recording
-        settled = {
+        settled: Settled = {
             "repetition_time": self.sampling.repetition_time,
             "time_range": [self.timeline.span.start, self.timeline.span.stop - 1],
             "slice_timing": self.sampling.slice_timing,

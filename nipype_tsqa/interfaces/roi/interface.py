@@ -28,6 +28,7 @@ from nipype_tsqa.interfaces.roi.specs import (
     ExtractROITimeseriesOutputSpec,
 )
 from nipype_tsqa.interfaces.roi.summary import describe, measure
+from nipype_tsqa.io.details.roi import RoiDetails
 from nipype_tsqa.io.images import Note, load_mask
 from nipype_tsqa.io.qunex.arguments import Frames, parse_badevents, parse_frames, parse_ignore
 from nipype_tsqa.io.qunex.lists import expand_concs
@@ -62,12 +63,12 @@ class ExtractROITimeseries(Diagnostic):
         self._callers_folder = runtime.prevcwd
         return super()._run_interface(runtime)
 
-    def _analyse(self, result: Result) -> dict[str, Any]:
+    def _analyse(self, result: Result[RoiDetails]) -> dict[str, Any]:
         # Paths in frames and in QuNex's files start from the caller's folder, not the output's.
         with chdir(self._callers_folder):
             return self._extract_sets(result)
 
-    def _extract_sets(self, result: Result) -> dict[str, Any]:
+    def _extract_sets(self, result: Result[RoiDetails]) -> dict[str, Any]:
         frames = parse_frames(self.inputs.frames)
         runs, present = fill_gaps(
             load_runs(expand_concs(self._paths("in_files")), self._option("metadata"))
@@ -90,8 +91,7 @@ class ExtractROITimeseries(Diagnostic):
         notes += [Note("roi_atlas_skipped", reason) for reason in reasons]
         notes += [note for one in sets for note in one.notes] + plan.notes
         result.metrics = measure(extracted, plan, n_skipped=len(reasons))
-        result.details = describe(extracted, runs, frames, plan, notes)
-        result.details["dummy_scans"] = self._dummy_scans
+        result.details = describe(extracted, runs, frames, plan, notes, self._dummy_scans)
         if not self.inputs.allow_skip:  # or else a report will show them
             for note in notes:
                 _LOGGER.warning("%s", note.message)

@@ -8,6 +8,7 @@ import numpy as np
 from nipype_tsqa.algorithms.roi import Events, Selection, Window
 from nipype_tsqa.interfaces.roi.saving import Extracted
 from nipype_tsqa.interfaces.roi.session import FramePlan
+from nipype_tsqa.io.details.roi import ExtractionDetails, RoiDetails
 from nipype_tsqa.io.images import Note
 from nipype_tsqa.io.qunex.arguments import Frames
 from nipype_tsqa.io.roi.runs import Runs
@@ -35,7 +36,8 @@ def describe(
     frames: Frames,
     plan: FramePlan,
     notes: Sequence[Note],
-) -> dict[str, Any]:
+    dummy_scans: int,
+) -> RoiDetails:
     """Gather what findings and figures need beside the tables."""
     sets = [one.source for one in extracted]
     return {
@@ -56,11 +58,12 @@ def describe(
             for window, selection in zip(frames.windows, plan.selections, strict=False)
             if plan.events is not None
         ],
-        "notes": [vars(note) for note in notes],
+        "notes": [{"code": note.code, "message": note.message} for note in notes],
+        "dummy_scans": dummy_scans,
     }
 
 
-def _describe_events(window: Window, selection: Selection, events: Events) -> dict[str, Any]:
+def _describe_events(window: Window, selection: Selection, events: Events) -> ExtractionDetails:
     rows = list(selection.rows)
     # Events differ in length; the figure marks the window of a typical one.
     length = int(np.median(events.lengths[rows])) if rows else 1

@@ -27,6 +27,7 @@ from nipype_tsqa.interfaces.variance_lines.specs import (
     VarianceLinesOutputSpec,
 )
 from nipype_tsqa.io import variance_lines as files
+from nipype_tsqa.io.details.variance_lines import RunDetails, VarianceLinesDetails
 from nipype_tsqa.io.images import Geometry, load_mask, load_series, read_header
 from nipype_tsqa.io.results import Result
 
@@ -79,7 +80,7 @@ class VarianceLines(Diagnostic):
             return [paths]
         return [[path] for path in paths]
 
-    def _analyse(self, result: Result) -> dict[str, Any]:
+    def _analyse(self, result: Result[VarianceLinesDetails]) -> dict[str, Any]:
         sources = self._runs()
         geometries, n_volumes = zip(*map(self._read_header, sources), strict=True)
         settings = self._settings([source[0] for source in sources], geometries)
@@ -100,11 +101,16 @@ class VarianceLines(Diagnostic):
             tag = f"input-{number}_" if len(sources) > 1 else ""
             writer = files.RunWriter(result, geometry, tag, self._nfirst)
             writer.maps(run, settings.stdev_power)
-            about_f = self._write_series(writer, data, run, degree)
             found.append(run)
-            runs.append({"name": Path(source[0]).name, **writer.details(run), **about_f})
+            runs.append(writer.details(run, Path(source[0]).name))
+            self._write_series(writer, data, run, degree, runs[-1])
 
-        result.details = {"column_axis": settings.column_axis, "degree": degree, "runs": runs}
+        result.details = {
+            "column_axis": settings.column_axis,
+            "degree": degree,
+            "runs": runs,
+            "common": [],
+        }
         result.metrics = _metrics(found)
         outputs = {
             "mask_file": files.add_mask(result, found[0].mask, geometries[0]),
@@ -171,25 +177,31 @@ class VarianceLines(Diagnostic):
         return series.data[..., self._nfirst :]
 
     def _write_series(
-        self, writer: files.RunWriter, data: NDArray[np.float32], run: RunLines, degree: int
-    ) -> dict[str, Any]:
-        """Detrend `data` in place if anything needs that, and tell what became of the F map."""
+        self,
+        writer: files.RunWriter,
+        data: NDArray[np.float32],
+        run: RunLines,
+        degree: int,
+        details: RunDetails,
+    ) -> None:
+        """Detrend `data` in place if anything needs that, and note what became of the F map."""
         wants_components = bool(self.inputs.num_pc and run.reported)
         if wants_components or not self.inputs.do_clean:
             detrend_in_place(data, degree, self.inputs.num_threads)
         if not self.inputs.do_clean:
             writer.detrended(data)
         if not wants_components or not (components := self._components(data, run.labels())):
-            return {}
+            return
         writer.components(components)
         if not self.inputs.do_pc_3dD:
-            return {}
+            return
         try:
             f, freedom = f_statistic(data, list(components.values()), self.inputs.num_threads)
         except NotApplicableError as error:
-            return {"why_no_f_map": str(error)}
+            details["why_no_f_map"] = str(error)
+            return
         writer.f_map(f, freedom)
-        return {"degrees_of_freedom": freedom}
+        details["degrees_of_freedom"] = freedom
 
     def _components(self, detrended: NDArray[np.float32], labels: NDArray) -> dict[int, Components]:
         """Decompose each line whose voxels vary."""
@@ -200,7 +212,11 @@ class VarianceLines(Diagnostic):
         return {number: line for number, line in by_line.items() if line.series.size}
 
     def _write_common(
-        self, result: Result, found: list[RunLines], geometry: Geometry, last_run: Any
+        self,
+        result: Result[VarianceLinesDetails],
+        found: list[RunLines],
+        geometry: Geometry,
+        last_run: Any,
     ) -> dict[str, str]:
         """Write the lines common to all runs. `last_run` is detrended if it has components."""
         first = found[0]

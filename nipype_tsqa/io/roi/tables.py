@@ -1,18 +1,15 @@
 """The BIDS tables of a set of regions. Volumes and events count from 0."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nipype_tsqa.algorithms.roi import Coverage, Events, Extraction, Region
-from nipype_tsqa.errors import InputError
 from nipype_tsqa.io.results import Column
 from nipype_tsqa.io.roi.labels import name_regions
 from nipype_tsqa.io.tables import Table
 from nipype_tsqa.io.tables.cells import MISSING
-from nipype_tsqa.io.text import read_text
 
 _SAMPLE_COLUMNS = ("extraction", "event", "trial_type", "onset_volume", "volume", "n_volumes")
 
@@ -98,18 +95,6 @@ def coverage_columns(regions: Sequence[Region], coverage: Coverage) -> dict[str,
 def read_region_names(coverage: Table) -> list[str]:
     """Read the regions' names back from a table of coverage."""
     return [name or MISSING for name in coverage.strings("name")]
-
-
-def read_series(path: Path) -> NDArray[np.float64]:
-    """Read a table of series back as a (regions, volumes) array.
-
-    We wrote it, so it needs none of the care that makes `read_table` many times slower.
-    """
-    rows = read_text(path).replace(MISSING, "nan").split("\n")[1:]
-    try:
-        return np.loadtxt(rows, delimiter="\t", ndmin=2).T
-    except ValueError as error:
-        raise InputError(f"{path}: is damaged ({error}). Process the run again.") from None
 
 
 def _region_columns(regions: Sequence[Region], values: NDArray[np.float64]) -> dict[str, Column]:

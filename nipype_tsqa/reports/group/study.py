@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from nipype_tsqa.io.derivatives import subject_folder
 from nipype_tsqa.io.records import RunRecord
-from nipype_tsqa.reports.base import Metric
 from nipype_tsqa.reports.pages import describe_metrics
+from nipype_tsqa.verdicts.base import Metric
 
 COMPARABLE_BY = ("task", "acq", "echo", "space")
 

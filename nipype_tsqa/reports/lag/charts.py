@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nipype_tsqa.algorithms.lag.summary import percentile
+from nipype_tsqa.io.details.lag import LagDetails, Settled
 from nipype_tsqa.io.lag import outputs as files
 from nipype_tsqa.io.results import Result
 from nipype_tsqa.io.tables import Table
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 _LEAST_REACH = 0.5  # seconds from the middle of the colour scale to its ends
 
 
-def figures(result: Result) -> Iterator[Chart]:
+def figures(result: Result[LagDetails]) -> Iterator[Chart]:
     """Yield the maps, if the data are a grid, then the histograms with the probe."""
     if result.details["is_grid"]:
         yield from _maps(result)
@@ -39,7 +40,7 @@ def figures(result: Result) -> Iterator[Chart]:
     )
 
 
-def _maps(result: Result) -> Iterator[Chart]:
+def _maps(result: Result[LagDetails]) -> Iterator[Chart]:
     lag, geometry = result.image(files.LAG)
     strength, _ = result.image(files.STRENGTH)
     mask = result.image(files.STATUS)[0] > 0
@@ -105,7 +106,7 @@ def _strength_histogram(axes: "Axes", table: Table, threshold: float | None) -> 
     _finish(axes, "Strengths")
 
 
-def _probes(course: "Axes", spectrum: "Axes", probes: NDArray, settled: dict) -> None:
+def _probes(course: "Axes", spectrum: "Axes", probes: NDArray, settled: Settled) -> None:
     step, (low, high, *_) = settled["repetition_time"], settled["band"]
     length = probes.shape[1]
     frequencies = np.fft.rfftfreq(length, step)

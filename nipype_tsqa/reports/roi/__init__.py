@@ -1,6 +1,6 @@
-"""What the report says and shows about ROI time series."""
+"""What the report shows of ROI time series."""
 
 from nipype_tsqa.reports.roi.charts import figures
-from nipype_tsqa.reports.roi.wording import LIMITS, METRICS, REFERENCES, findings, methods
+from nipype_tsqa.reports.roi.wording import REFERENCES, methods
 
-__all__ = ["LIMITS", "METRICS", "REFERENCES", "figures", "findings", "methods"]
+__all__ = ["REFERENCES", "figures", "methods"]

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nipype_tsqa.algorithms.roi import after_first, correlate, event_locked_average, standardize
+from nipype_tsqa.io.details.roi import RoiDetails
 from nipype_tsqa.io.results import Result
-from nipype_tsqa.io.roi.tables import coverage_key, read_region_names, read_series, series_key
+from nipype_tsqa.io.roi.tables import coverage_key, read_region_names, series_key
 from nipype_tsqa.reports import drawing
-from nipype_tsqa.reports.base import Chart, count
+from nipype_tsqa.reports.base import Chart
+from nipype_tsqa.verdicts.base import count
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +56,7 @@ class _Scores:
         return max(drawing.LEFT, 0.25 + _INCHES_PER_LETTER * max(map(len, self.ticks()[1])))
 
 
-def figures(result: Result) -> Iterator[Chart]:
+def figures(result: Result[RoiDetails]) -> Iterator[Chart]:
     """Draw each set of regions."""
     details = result.details
     lengths, dummy_scans = details["run_lengths"], details["dummy_scans"]
@@ -69,7 +71,7 @@ def figures(result: Result) -> Iterator[Chart]:
         label = region_set["label"]
         coverage = result.table(coverage_key(label))
         names = _legible(read_region_names(coverage), "Region", coverage.strings("index"))
-        series = read_series(result.files[series_key(label)].path)
+        series = result.matrix(series_key(label)).T
         series[:, ~after_first(dummy_scans, lengths)] = np.nan
         runs = np.split(series, np.cumsum(lengths)[:-1], axis=1)
         scores = _Scores(names, np.hstack([standardize(run) for run in runs]))
@@ -196,7 +198,7 @@ def _draw_correlation(scores: _Scores, matrix: NDArray[np.float64]) -> "Figure":
 
 
 def _draw_events(
-    scores: _Scores, extractions: Sequence[Mapping[str, Any]], details: Mapping[str, Any]
+    scores: _Scores, extractions: Sequence[Mapping[str, Any]], details: RoiDetails
 ) -> "Figure":
     seconds, lengths = details["repetition_time"], details["run_lengths"]
     step = seconds or 1.0

@@ -1,13 +1,6 @@
-"""What the report says about variance lines and noisy slices."""
+"""What the report shows of variance lines and noisy slices."""
 
 from nipype_tsqa.reports.variance_lines.charts import figures
-from nipype_tsqa.reports.variance_lines.session import compare_runs
-from nipype_tsqa.reports.variance_lines.wording import (
-    LIMITS,
-    METRICS,
-    REFERENCES,
-    findings,
-    methods,
-)
+from nipype_tsqa.reports.variance_lines.wording import REFERENCES, methods
 
-__all__ = ["LIMITS", "METRICS", "REFERENCES", "compare_runs", "figures", "findings", "methods"]
+__all__ = ["REFERENCES", "figures", "methods"]

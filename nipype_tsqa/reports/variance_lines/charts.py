@@ -1,6 +1,6 @@
 """The figures of the variance-line diagnostic."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +9,7 @@ from nibabel.orientations import io_orientation
 from numpy.typing import NDArray
 
 from nipype_tsqa.io import variance_lines as files
+from nipype_tsqa.io.details.variance_lines import RunDetails, VarianceLinesDetails
 from nipype_tsqa.io.images import Geometry
 from nipype_tsqa.io.results import Result
 from nipype_tsqa.reports.base import Chart
@@ -82,7 +83,7 @@ class _Grid:
         return image
 
 
-def figures(result: Result) -> Iterator[Chart]:
+def figures(result: Result[VarianceLinesDetails]) -> Iterator[Chart]:
     """Draw each run's lines, its columns and slices, and its F map."""
     runs = result.details["runs"]
     for number, run in enumerate(runs, start=1):
@@ -99,7 +100,9 @@ def figures(result: Result) -> Iterator[Chart]:
             yield chart
 
 
-def _views(result: Result, run: Mapping[str, Any], scaled: NDArray, grid: _Grid) -> Chart:
+def _views(
+    result: Result[VarianceLinesDetails], run: RunDetails, scaled: NDArray, grid: _Grid
+) -> Chart:
     cut = grid.axes_without(grid.column_axis)[0]
     lines = _in_order_of_interest(result, run)
     shown = lines[: result.parameters["max_img"]]
@@ -145,7 +148,7 @@ def _views(result: Result, run: Mapping[str, Any], scaled: NDArray, grid: _Grid)
     return Chart("variancelines", "Scaled variance", caption, figure)
 
 
-def _in_order_of_interest(result: Result, run: Mapping[str, Any]) -> list[files.Row]:
+def _in_order_of_interest(result: Result[VarianceLinesDetails], run: RunDetails) -> list[files.Row]:
     """Put the lines common to all runs first, and add those that only contrast finds."""
     labels, _ = result.image(run["tag"] + files.LABELS)
 
@@ -176,7 +179,9 @@ def _point_at(axes: "Axes", drawn: int, indices: Sequence[int], colour: str) -> 
         axes.plot(*points, c=colour, marker=marker, ms=8, ls="", transform=transform, clip_on=False)
 
 
-def _columns_and_slices(result: Result, run: Mapping[str, Any], grid: _Grid) -> Chart:
+def _columns_and_slices(
+    result: Result[VarianceLinesDetails], run: RunDetails, grid: _Grid
+) -> Chart:
     from matplotlib import colormaps
 
     axis = grid.column_axis
@@ -219,7 +224,7 @@ def _columns_and_slices(result: Result, run: Mapping[str, Any], grid: _Grid) -> 
     return Chart("variancecolumns", "Columns and slices", caption, figure)
 
 
-def _f_map(result: Result, run: Mapping[str, Any], grid: _Grid) -> Chart:
+def _f_map(result: Result[VarianceLinesDetails], run: RunDetails, grid: _Grid) -> Chart:
     from scipy.special import fdtri
 
     f, _ = result.image(run["tag"] + files.FSTAT)

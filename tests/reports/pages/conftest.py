@@ -5,10 +5,10 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from nipype_tsqa.diagnostics import SUMMARY
 from nipype_tsqa.io.bids import parse_entities
 from nipype_tsqa.io.records import RECORD_ENDING, RunRecord
 from nipype_tsqa.io.results import Result
-from nipype_tsqa.reports.pictures import SUMMARY
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from nipype_tsqa.io.records import RunRecord
 from nipype_tsqa.reports.group import write_group_report
 from nipype_tsqa.reports.participant import write_participant_report
 from nipype_tsqa.reports.pictures import redraw
-from nipype_tsqa.reports.verdict import judge
+from nipype_tsqa.verdicts.verdict import judge
 from tests.helpers import only, read_tsv
 
 
@@ -65,3 +65,19 @@ def test_a_misplaced_run_belongs_to_the_participant_of_its_folder(out, store):
     path.rename(path.with_name(path.name.replace("sub-01", "sub-07")))
     write_group_report(out)
     assert read_tsv(out / "group_bold.tsv")["participant_id"].tolist() == ["sub-01"]
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        [],
+        ["findings", 0],
+        ["results", "scrub"],
+        ["results", "scrub", "details"],
+        ["results", "scrub", "pictures", 0],
+    ],
+)
+def test_unknown_keys_are_ignored(demo_copy, place):
+    findings = RunRecord.load(only(demo_copy, "sub-02_*_metrics.json")).findings
+    record = RunRecord.load(damage(demo_copy, [*place, "from_a_later_release"], [1]))
+    assert record.findings == judge(record).findings == findings

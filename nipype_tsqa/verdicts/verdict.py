@@ -1,30 +1,30 @@
 """Judging a run: from its results and the limits to its findings."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from nipype_tsqa.diagnostics import PREPARE, STEPS
 from nipype_tsqa.errors import InputError
 from nipype_tsqa.io.images import NOTE_SEVERITY
-from nipype_tsqa.io.records import Finding, RunRecord, explaining_damage
+from nipype_tsqa.io.records import RECORD_ENDING, Finding, RunRecord, explaining_damage
 from nipype_tsqa.io.results import Result
-from nipype_tsqa.io.tables import read_table
-from nipype_tsqa.reports.base import Limit, Limits, Metric
+from nipype_tsqa.io.tables.stored import StoredTable
+from nipype_tsqa.verdicts.base import Limit, Limits, Metric
 
 _WORST_FIRST = ("error", "fail", "warn", "info")
-_PER_VOLUME = ("_desc-tsqa_timeseries.tsv", "_desc-slicediff2_timeseries.tsv")
 
 
 def all_limits() -> dict[str, Limit]:
     """Return the limits of all diagnostics, by name."""
-    modules = [step.module("reports") for step in STEPS.values()]
+    modules = [step.module("verdicts") for step in STEPS.values()]
     return {name: limit for module in modules for name, limit in module.LIMITS.items()}
 
 
 def all_metrics() -> dict[str, Metric]:
     """Return the meaning of every metric, by name."""
-    modules = [step.module("reports") for step in STEPS.values()]
+    modules = [step.module("verdicts") for step in STEPS.values()]
     return {name: metric for module in modules for name, metric in module.METRICS.items()}
 
 
@@ -40,12 +40,18 @@ def find(results: Iterable[Result], limits: Limits | None = None) -> list[Findin
         replace(finding, diagnostic=result.diagnostic)
         for result in results
         if result.diagnostic in STEPS and not result.skipped
-        for finding in STEPS[result.diagnostic].module("reports").findings(result, limits)
+        for finding in STEPS[result.diagnostic].module("verdicts").findings(result, limits)
     ]
     # In a workflow, prepare has read the original file and speaks for all.
     readers = [result for result in results if result.diagnostic == PREPARE.name] or results
     findings += [
-        Finding(note["code"], NOTE_SEVERITY[note["code"]], note["message"], "", result.diagnostic)
+        Finding(
+            note["code"],
+            NOTE_SEVERITY.get(note["code"], "info"),
+            note["message"],
+            "",
+            result.diagnostic,
+        )
         for result in readers
         for note in result.details.get("input_notes", ())
     ]
@@ -62,14 +68,14 @@ def _without_repeats(findings: Iterable[Finding]) -> Iterator[Finding]:
 
 
 def judge(record: RunRecord, limits: Limits | None = None) -> RunRecord:
-    """Judge a stored run again; one in error stays so.
+    """Judge a stored run again. One in error stays so, though what results it has are judged.
 
     Raises
     ------
     InputError
         If the record or a file that it lists is damaged.
     """
-    if record.verdict == "error":
+    if not record.results:
         return record
     with explaining_damage(record.path):
         _check_lengths(record)
@@ -78,18 +84,34 @@ def judge(record: RunRecord, limits: Limits | None = None) -> RunRecord:
 
 def _check_lengths(record: RunRecord) -> None:
     """Refuse a table that was cut short, in which faults would simply be missing."""
-    n_volumes = record.metrics.get("n_volumes")
-    for path in record.paths() if n_volumes else ():
-        if path.name.endswith(_PER_VOLUME) and (n_rows := len(read_table(path))) != n_volumes:
+    if not (n_volumes := record.metrics.get("n_volumes")):
+        return
+    paths = {result.timeseries_file for result in record.results.values()}
+    for name, result in record.applied.items():
+        paths |= {result.files[key].path for key in STEPS[name].per_volume if key in result.files}
+    for path in filter(None, paths):
+        if (n_rows := len(StoredTable(path))) != n_volumes:
             raise InputError(
                 f"{path}: has {n_rows} rows for {n_volumes} volumes. Delete it, and process the "
                 "run again."
             )
 
 
+def lead_findings(findings: Iterable[Finding]) -> list[tuple[Finding, list[Finding]]]:
+    """Give the findings that a reader should see first, each with those that it explains."""
+    findings = list(findings)
+    causes = {finding.cause for finding in findings} - {None}
+    return [
+        (lead, [one for one in findings if lead.cause and one.explained_by == lead.cause])
+        for lead in findings
+        if lead.explained_by not in causes
+    ]
+
+
 def with_findings(record: RunRecord, limits: Limits | None = None) -> RunRecord:
-    """Return the record with the findings that follow from `limits`."""
-    findings = find(record.results.values(), limits)
+    """Return the record with the findings that follow from `limits`, after its errors."""
+    errors = [finding for finding in record.findings if finding.severity == "error"]
+    findings = errors + find(record.results.values(), limits)
     return replace(record, findings=findings, limits=complete_limits(limits))
 
 
@@ -107,11 +129,24 @@ def compare_session(records: Iterable[RunRecord], prefix: Path) -> list[Finding]
     records = list(records)
     findings = []
     for name, step in STEPS.items():
-        if compare_runs := getattr(step.module("reports"), "compare_runs", None):
-            results = {
-                record.name: record.results[name]
-                for record in records
-                if name in record.results and name not in record.skipped
-            }
+        if compare_runs := getattr(step.module("verdicts"), "compare_runs", None):
+            results = {r.name: r.results[name] for r in records if name in r.applied}
             findings += [replace(f, diagnostic=name) for f in compare_runs(results, prefix)]
     return findings
+
+
+def session_findings(records: Sequence[RunRecord]) -> dict[str, list[Finding]]:
+    """Compare the runs of each session; give the findings by the session's name."""
+    sessions = defaultdict(list)
+    for record in records:
+        name = "_".join(part for part in record.name.split("_") if part[:4] in ("sub-", "ses-"))
+        sessions[record.path.with_name(name)].append(record)
+    findings = {}
+    for prefix, runs in sessions.items():
+        try:
+            with explaining_damage(prefix.with_name(f"{prefix.name}_*{RECORD_ENDING}")):
+                findings[prefix.name] = compare_session(runs, prefix)
+        except InputError as error:
+            message = f"The runs could not be compared. {error}"
+            findings[prefix.name] = [Finding("not_compared", "info", message)]
+    return {name: found for name, found in findings.items() if found}

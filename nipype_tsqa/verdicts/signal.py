@@ -1,0 +1,105 @@
+"""The metrics, limits and findings on a run's signal and noise."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nipype_tsqa.algorithms.detectors import find_jumps
+from nipype_tsqa.io.details.signal import SignalDetails
+from nipype_tsqa.io.records import Finding
+from nipype_tsqa.io.results import Result
+from nipype_tsqa.verdicts.base import Limit, Limits, Metric, grade, spans
+
+METRICS = {
+    "tsnr_median": Metric(
+        "Median tSNR", "Mean over standard deviation through time: its median in the mask."
+    ),
+    "dvars_percent": Metric("Mean DVARS", "Mean DVARS, against the mean signal in the mask.", "%"),
+    "std_dvars_mean": Metric("Mean std. DVARS", "Mean standardised DVARS; near 1 in a calm run."),
+    "std_dvars_max": Metric("Largest std. DVARS", "Largest standardised DVARS."),
+    "fd_mean": Metric("Mean FD", "Mean framewise displacement, from fMRIPrep's confounds.", "mm"),
+}
+
+LIMITS = {
+    "tsnr_warn": Limit(
+        20,
+        "Median tSNR. Ordinary 2 to 4 mm runs at 3 T lie well above; lower it for finer voxels "
+        "or late echoes.",
+    ),
+    "tsnr_fail": Limit(5, "Median tSNR at which noise is a fifth of the signal."),
+    "std_dvars": Limit(
+        1.5, "Standardised DVARS above which a volume is an outlier, as in fMRIPrep."
+    ),
+    "dvars_outliers_warn": Limit(10, "Per cent of volumes with outlying DVARS: a restless run."),
+    "dvars_outliers_fail": Limit(40, "The same, where censoring would leave little of the run."),
+    "fd_mean_warn": Limit(0.25, "Mean FD in mm, at which motion is a worry for connectivity."),
+    "fd_mean_fail": Limit(
+        0.55, "Mean FD in mm, at which the average volume is over fMRIPrep's outlier limit of 0.5."
+    ),
+    "constant_warn": Limit(
+        10, "Per cent of the mask that never changes. Measured signal always has noise."
+    ),
+    "constant_fail": Limit(90, "The same, where there is next to no time series left."),
+}
+
+# Below this, the median tSNR of white noise comes out more than 10% too high.
+_FEWEST_FOR_FAIR_TSNR = 10
+
+
+def findings(result: Result[SignalDetails], limits: Limits) -> Iterator[Finding]:
+    """Report low tSNR, restless signal, motion, and voxels that never change."""
+    tsnr, details = result.metrics["tsnr_median"], result.details
+    if (severity := grade(tsnr, limits, "tsnr", low_is_bad=True)) != "info":
+        yield Finding(
+            "low_tsnr",
+            severity,
+            f"The median tSNR is only {tsnr:.1f}.",
+            "Compare it with other runs of this protocol, and look in the tSNR map for a dead "
+            "coil element or the rim that motion leaves.",
+        )
+    dvars = result.column("std_dvars")
+    n_steady = len(dvars) - details["dummy_scans"]
+    if tsnr is not None and n_steady < _FEWEST_FOR_FAIR_TSNR:
+        yield Finding(
+            "tsnr_biased",
+            "info",
+            f"The tSNR comes out too high, since it rests on only {n_steady} volumes.",
+            "Do not compare it with that of longer runs.",
+        )
+    if (severity := grade(details["constant_percent"], limits, "constant")) != "info":
+        yield Finding(
+            "constant_voxels",
+            severity,
+            f"{details['constant_percent']:.0f}% of the voxels in the mask never change.",
+            "Check the mask, and whether the run was clipped or wrongly converted.",
+        )
+    yield from _restless(dvars, details["dummy_scans"] + 1, limits)
+    if (severity := grade(result.metrics.get("fd_mean"), limits, "fd_mean")) != "info":
+        yield Finding(
+            "motion",
+            severity,
+            f"The head moves by {result.metrics['fd_mean']:.2f} mm per volume, on average.",
+            "Censor the volumes with large displacement, or leave the run out.",
+        )
+    if "confounds_error" in details:
+        message = f"Motion could not be checked. {details['confounds_error']}"
+        yield Finding("confounds_unusable", "warn", message)
+    if "undefined" in details:
+        yield Finding("signal_undefined", "info", details["undefined"])
+
+
+def _restless(std_dvars: NDArray, first: int, limits: Limits) -> Iterator[Finding]:
+    std_dvars[:first] = np.nan
+    if not (jumps := find_jumps(std_dvars, limits["std_dvars"])):
+        return
+    percent = 100 * len(jumps.volumes) / (len(std_dvars) - first)
+    if (severity := grade(percent, limits, "dvars_outliers")) != "info":
+        yield Finding(
+            "high_dvars",
+            severity,
+            f"The signal jumps in {percent:.0f}% of the run: standardised DVARS is above "
+            f"{limits['std_dvars']:g} in {spans('volume', jumps.volumes)}.",
+            "Head motion is the usual cause. Censor these volumes, or leave the run out.",
+            volumes=jumps.volumes,
+        )
