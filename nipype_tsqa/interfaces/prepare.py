@@ -16,6 +16,7 @@ from nipype_tsqa.interfaces.base import (
     run_input,
 )
 from nipype_tsqa.interfaces.inputs import given_or_automatic_mask
+from nipype_tsqa.io.acquisition import describe_acquisition
 from nipype_tsqa.io.details.prepare import PrepareDetails
 from nipype_tsqa.io.images import load_series, read_sidecars, save_image
 from nipype_tsqa.io.metadata import with_slice_axis
@@ -81,6 +82,7 @@ class PrepareRun(Diagnostic):
         }
         result.details = {
             "grid": geometry.describe(),
+            "acquisition": describe_acquisition(series, metadata),
             "slice_axis": geometry.slice_axis,
             "n_detected": detected,
             "mask_fills_grid": not (mask_file or geometry.is_surface) and bool(mask.mean() > 0.9),

@@ -12,6 +12,7 @@ from nipype_tsqa.io.records import RECORD_ENDING, Finding, RunRecord, explaining
 from nipype_tsqa.io.results import Result
 from nipype_tsqa.io.tables.stored import StoredTable
 from nipype_tsqa.verdicts.base import Limit, Limits, Metric
+from nipype_tsqa.verdicts.study import unequal_echoes
 
 _WORST_FIRST = ("error", "fail", "warn", "info")
 
@@ -145,7 +146,7 @@ def session_findings(records: Sequence[RunRecord]) -> dict[str, list[Finding]]:
     for prefix, runs in sessions.items():
         try:
             with explaining_damage(prefix.with_name(f"{prefix.name}_*{RECORD_ENDING}")):
-                findings[prefix.name] = compare_session(runs, prefix)
+                findings[prefix.name] = unequal_echoes(runs) + compare_session(runs, prefix)
         except InputError as error:
             message = f"The runs could not be compared. {error}"
             findings[prefix.name] = [Finding("not_compared", "info", message)]

@@ -1,6 +1,7 @@
 """Taking BIDS file names apart, with every label kept as written."""
 
 import re
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
@@ -55,6 +56,17 @@ def same_value(key: str, first: str, second: str) -> bool:
     if key in _INDICES and first.isdecimal() and second.isdecimal():
         return int(first) == int(second)
     return first == second
+
+
+def entity_key(
+    entities: Mapping[str, str], without: Container[str] = ()
+) -> frozenset[tuple[str, str]]:
+    """Give a key that is equal for entities that mean the same, apart from those in `without`."""
+    return frozenset(
+        (key, value.lstrip("0") if key in _INDICES else value)
+        for key, value in entities.items()
+        if key not in without
+    )
 
 
 def natural_key(text: str) -> tuple[list[str | int], str]:
