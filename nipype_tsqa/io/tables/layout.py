@@ -38,9 +38,14 @@ class Row(NamedTuple):
 
 
 def split_table(
-    text: str, path: Path, required: Sequence[str], header: bool | None
+    text: str, path: Path, required: Sequence[str], header: bool | None, typed: bool = False
 ) -> tuple[list[str], list[Row]]:
     """Split text into the columns' names and rows of as many cells (see `read_table`)."""
+    if typed:
+        lines = _join_quoted_lines(text)
+        padding = "\t" * max(line.count("\t") for line in lines.values())
+        padded = {number: line + padding * ("\t" in line) for number, line in lines.items()}
+        return _split_lines(padded, path, required, header)
     try:
         return _split_lines(dict(enumerate(text.split("\n"), 1)), path, required, header)
     except InputError as error:

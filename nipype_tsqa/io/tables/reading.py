@@ -129,7 +129,11 @@ class Table:
 
 
 def read_table(
-    path: Path | str, *, required: Sequence[str] = (), header: bool | None = True
+    path: Path | str,
+    *,
+    required: Sequence[str] = (),
+    header: bool | None = True,
+    typed: bool = False,
 ) -> Table:
     """Read a table whose cells are separated by tabs, semicolons, commas or spaces.
 
@@ -144,6 +148,9 @@ def read_table(
     header : bool or None
         Whether a row names the columns. If not, they are named "0", "1", and so on. With None,
         the first row is a header if it holds no number.
+    typed : bool
+        Whether people type text into the cells. A quoted cell is then one cell whatever it holds,
+        and a row with tabs may leave out the empty cells at its end.
 
     Returns
     -------
@@ -155,7 +162,7 @@ def read_table(
         If a required column is missing, or the text can be read in more than one way.
     """
     path = Path(path)
-    table = Table(path, *split_table(read_text(path), path, required, header))
+    table = Table(path, *split_table(read_text(path), path, required, header, typed))
     for name in required:
         table._index(name)
     return table
