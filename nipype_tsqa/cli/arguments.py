@@ -30,6 +30,13 @@ def build_parser() -> argparse.ArgumentParser:
     _add_selection(parser.add_argument_group("which runs"))
     _add_settings(parser.add_argument_group("what to compute"))
     _add_execution(parser.add_argument_group("how to run"))
+    parser.add_argument_group("at the group level").add_argument(
+        "--ratings",
+        type=Path,
+        metavar="FILE",
+        help="store these decisions with the derivatives: a TSV with bids_name, decision (keep or "
+        "exclude) and note, as the group report saves it",
+    )
     return parser
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from nipype_tsqa.cli.common import DONE, RUN_FAILED
 from nipype_tsqa.cli.drift import compare_with_dataset, warn_of_orphans
 from nipype_tsqa.cli.progress import print_summary, show_progress
+from nipype_tsqa.cli.ratings import add_ratings
 from nipype_tsqa.engine.locks import Locks
 from nipype_tsqa.engine.resume import withdraw_summaries
 from nipype_tsqa.engine.signals import stop_on_signals
@@ -34,6 +35,8 @@ from nipype_tsqa.workflows.settings import Settings, load_settings
 @stop_on_signals()
 def run_participants(arguments: Namespace) -> int:
     """Check the selected runs, and write each participant's report."""
+    if arguments.ratings:
+        raise SettingsError("--ratings belongs to the group level. Give it there.")
     settings, execution = _settings(arguments), _execution(arguments)
     output_dir = arguments.output_dir
     if arguments.reports_only:
@@ -69,6 +72,8 @@ def run_group(arguments: Namespace) -> int:
             "--participant-label alone, or filter the table in the report."
         )
     records = _stored_records(arguments)
+    if arguments.ratings:
+        add_ratings(arguments.ratings, records, output_dir, dry_run=arguments.dry_run)
     if arguments.dry_run:
         print(f"{count(len(records), 'run')} would be compared.")
         return DONE
@@ -78,7 +83,7 @@ def run_group(arguments: Namespace) -> int:
     is_whole_study = not arguments.participant_label
     records = compare_with_dataset(records, arguments.bids_dir, is_whole_study=is_whole_study)
     with sparing_unchanged():
-        report = write_group_files(records, output_dir)
+        report = write_group_files(records, output_dir, arguments.bids_dir)
     print_summary(records, [report])
     return DONE
 

@@ -11,9 +11,9 @@ from nipype_tsqa._version import __version__
 from nipype_tsqa.diagnostics import DIAGNOSTICS, PREPARE
 from nipype_tsqa.io.atomic import write_text
 from nipype_tsqa.io.bids.names import natural_key
-from nipype_tsqa.io.records import VERDICTS, RunRecord
+from nipype_tsqa.io.records import VERDICTS, Finding, RunRecord
 from nipype_tsqa.verdicts.base import Metric, count
-from nipype_tsqa.verdicts.verdict import all_metrics
+from nipype_tsqa.verdicts.verdict import all_metrics, lead_findings
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -22,7 +22,7 @@ MEANINGS = {
     "error": "The run could not be processed.",
     "fail": "Do not use the run as it is.",
     "warn": "Look at the run before you use it.",
-    "pass": "No check found a fault.",
+    "pass": "It needs no more than a few volumes censored.",
 }
 
 # The metrics that a reader looks at first.
@@ -43,10 +43,25 @@ def worst_first(records: Iterable[RunRecord]) -> list[RunRecord]:
     """Sort runs by verdict, then by how many findings speak against them, then by name."""
 
     def key(record: RunRecord) -> tuple[int, int, Any]:
-        faults = sum(finding.severity != "info" for finding in record.findings)
-        return -VERDICTS.index(record.verdict), -faults, natural_key(record.name)
+        return -VERDICTS.index(record.verdict), -len(lead_faults(record)), natural_key(record.name)
 
     return sorted(records, key=key)
+
+
+def lead_faults(record: RunRecord) -> list[Finding]:
+    """Give the findings that speak against a run, one for each cause, the worst first."""
+    return [lead for lead, _ in lead_findings(record.findings) if lead.severity != "info"]
+
+
+def usable_time(record: RunRecord) -> str:
+    """Say how much of a run is left after censoring; nothing if that is not known."""
+    metrics = record.metrics
+    usable, n_volumes, step = map(metrics.get, ("usable_seconds", "n_volumes", "repetition_time"))
+    if usable is None or not (n_volumes and step):
+        return ""
+    if (whole := n_volumes * step) < 120:
+        return f"{usable:.0f} of {whole:.0f} s usable"
+    return f"{usable / 60:.1f} of {whole / 60:.1f} min usable"
 
 
 def tally(records: Iterable[RunRecord]) -> dict[str, int]:

@@ -7,12 +7,27 @@ from pathlib import Path
 from nipype_tsqa.diagnostics import STEPS, SUMMARY
 from nipype_tsqa.errors import InputError
 from nipype_tsqa.io.derivatives import read_records
-from nipype_tsqa.io.records import RunRecord
-from nipype_tsqa.io.results import Picture, Result
+from nipype_tsqa.io.records import Finding, RunRecord
+from nipype_tsqa.io.results import Picture
 from nipype_tsqa.reports.embedding import Embedded, embed
 from nipype_tsqa.reports.methods import describe_methods
-from nipype_tsqa.reports.pages import describe_metrics, report_name, tally, worst_first, write_page
-from nipype_tsqa.verdicts.verdict import all_limits, session_findings
+from nipype_tsqa.reports.pages import (
+    describe_metrics,
+    report_name,
+    tally,
+    usable_time,
+    worst_first,
+    write_page,
+)
+from nipype_tsqa.verdicts.verdict import all_limits, lead_findings, session_findings
+
+
+@dataclass(frozen=True)
+class _Section:
+    """A step's figures, which are unfolded if it found a fault."""
+
+    pictures: list[Picture]
+    faults: list[Finding]
 
 
 @dataclass(frozen=True)
@@ -21,8 +36,10 @@ class _Run:
 
     record: RunRecord
     label: str
+    usable: str
+    leads: list[tuple[Finding, list[Finding]]]
     overview: list[Picture]
-    sections: dict[str, Result]
+    sections: dict[str, _Section]
     images: dict[Path, Embedded]
 
 
@@ -58,7 +75,7 @@ def write_participant_report(output_dir: Path | str, subject: str) -> Path:
         participant=path.stem,
         runs=[_lay_out(record) for record in worst_first(records)],
         tally=tally(records),
-        sessions=session_findings(records),
+        sessions={name: lead_findings(found) for name, found in session_findings(records).items()},
         titles={name: step.title for name, step in STEPS.items()},
         metrics=describe_metrics(records),
         methods=describe_methods(records),
@@ -68,11 +85,18 @@ def write_participant_report(output_dir: Path | str, subject: str) -> Path:
 
 def _lay_out(record: RunRecord) -> _Run:
     results = record.results
+    faults = [finding for finding in record.findings if finding.severity != "info"]
     return _Run(
         record,
         label=record.name.partition("_")[2].replace("_", " ") or record.name,
+        usable=usable_time(record),
+        leads=lead_findings(record.findings),
         overview=results[SUMMARY].pictures if SUMMARY in results else [],
-        sections={n: results[n] for n in STEPS if n in results and results[n].pictures},
+        sections={
+            name: _Section(results[name].pictures, [f for f in faults if f.diagnostic == name])
+            for name in STEPS
+            if name in results and results[name].pictures
+        },
         images=embed(picture.path for result in results.values() for picture in result.pictures),
     )
 

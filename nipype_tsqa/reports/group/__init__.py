@@ -1,20 +1,29 @@
 """The group level: all stored runs in one table and one page."""
 
+import logging
+from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
 from nipype_tsqa.errors import InputError
 from nipype_tsqa.io.bids.names import natural_key
+from nipype_tsqa.io.bids.selection import listing
 from nipype_tsqa.io.derivatives import read_records
+from nipype_tsqa.io.ratings import read_stored_ratings
 from nipype_tsqa.io.records import RunRecord
 from nipype_tsqa.reports.group.page import write_group_page
-from nipype_tsqa.reports.group.study import Study, subject_of
+from nipype_tsqa.reports.group.study import Study
 from nipype_tsqa.reports.group.table import write_group_table
+from nipype_tsqa.verdicts.study import subject_of
 
 __all__ = ["write_group_files", "write_group_report"]
 
+logger = logging.getLogger(__name__)
 
-def write_group_report(output_dir: Path | str, subjects: Iterable[str] = ()) -> Path:
+
+def write_group_report(
+    output_dir: Path | str, subjects: Iterable[str] = (), *, bids_dir: Path | str | None = None
+) -> Path:
     """Write ``group_bold.tsv``, its dictionary ``group_bold.json``, and ``group_bold.html``.
 
     Parameters
@@ -23,6 +32,8 @@ def write_group_report(output_dir: Path | str, subjects: Iterable[str] = ()) -> 
         The derivatives of the participant level.
     subjects : iterable of str
         The labels of the participants to include; by default, all.
+    bids_dir : path, optional
+        The dataset, for the acquisition times and the columns of ``participants.tsv``.
 
     Returns
     -------
@@ -41,11 +52,29 @@ def write_group_report(output_dir: Path | str, subjects: Iterable[str] = ()) -> 
     if absent or not records:
         whose = f" for {', '.join(f'sub-{label}' for label in absent)}" if absent else ""
         raise InputError(f"{output_dir}: holds no results{whose}. Run the participant level first.")
-    return write_group_files(records, output_dir)
+    return write_group_files(records, output_dir, Path(bids_dir) if bids_dir else None)
 
 
-def write_group_files(records: Iterable[RunRecord], output_dir: Path) -> Path:
+def write_group_files(
+    records: Iterable[RunRecord], output_dir: Path, bids_dir: Path | None = None
+) -> Path:
     """Do as `write_group_report`, for records that have already been read."""
-    study = Study.of(sorted(records, key=lambda record: natural_key(record.name)))
+    records = sorted(records, key=lambda record: natural_key(record.name))
+    study = Study.of(records, read_stored_ratings(output_dir))
+    _warn(study)
     write_group_table(study, output_dir / "group_bold.tsv")
-    return write_group_page(study, output_dir / "group_bold.html")
+    return write_group_page(study, output_dir / "group_bold.html", bids_dir)
+
+
+def _warn(study: Study) -> None:
+    """Name the runs that need a look although their verdict may not say so."""
+    names = defaultdict(list)
+    for record, found, status in zip(
+        study.records, study.findings, study.rating_statuses, strict=True
+    ):
+        for finding in found:
+            names[f"Study finding {finding.code}"].append(record.name)
+        if status == "data_changed":
+            names["The data have changed since they were rated"].append(record.name)
+    for matter, runs in names.items():
+        logger.warning("%s: %s.", matter, listing(runs))

@@ -1,25 +1,50 @@
 """``group_bold.html``: the study as JSON, which the page's script sorts, filters and draws."""
 
 import math
+import os
 from collections import Counter
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 
-from nipype_tsqa.diagnostics import STEPS
+from nipype_tsqa.diagnostics import STEPS, SUMMARY
+from nipype_tsqa.io.acquisition import acquisition_of
+from nipype_tsqa.io.ratings import STATUSES
+from nipype_tsqa.io.records import Finding, RunRecord
+from nipype_tsqa.io.study_tables import read_acquisition_times, read_participants
+from nipype_tsqa.reports.group.groupings import groupings
+from nipype_tsqa.reports.group.paragraph import describe_study
 from nipype_tsqa.reports.group.study import LEAST_RUNS, OUTLIER_RULE, Study
-from nipype_tsqa.reports.pages import HEADLINE_METRICS, report_name, tally, write_page
+from nipype_tsqa.reports.pages import (
+    HEADLINE_METRICS,
+    lead_faults,
+    report_name,
+    tally,
+    usable_time,
+    write_page,
+)
+from nipype_tsqa.verdicts.verdict import lead_findings
 
 
-def write_group_page(study: Study, path: Path) -> Path:
-    """Write the page beside the participants' reports, to which it links."""
+def write_group_page(study: Study, path: Path, bids_dir: Path | None = None) -> Path:
+    """Write the page beside the participants' reports and figures, to which it links."""
     columns = _column_order(study)
     metrics = list(study.metrics.items())
+    names = [record.name for record in study.records]
+    times = read_acquisition_times(bids_dir, names) if bids_dir else {}
+    texts = _Texts()
     content = {
-        "metrics": [{"name": metrics[i][0], **metrics[i][1]._asdict()} for i in columns],
-        "runs": _runs(study, columns, path.parent),
+        "metrics": [
+            {"name": name, "isMain": name in HEADLINE_METRICS, **metric._asdict()}
+            for name, metric in (metrics[column] for column in columns)
+        ],
+        "runs": _runs(study, columns, path.parent, times, texts),
+        "texts": list(texts),
+        "groupings": groupings(study, read_participants(bids_dir) if bids_dir else {}),
+        "statuses": STATUSES,
     }
     kinds = Counter(study.kinds)
     return write_page(
@@ -34,7 +59,15 @@ def write_group_page(study: Study, path: Path) -> Path:
         n_outliers=int(study.sides.any(axis=1).sum()),
         n_not_compared=sum(number for number in kinds.values() if number < LEAST_RUNS),
         outlier_rule=OUTLIER_RULE,
+        paragraph=describe_study(study),
     )
+
+
+class _Texts(dict[str, int]):
+    """Gives each text a number, so that advice and captions stand in the page only once."""
+
+    def __missing__(self, text: str) -> int:
+        return self.setdefault(text, len(self))
 
 
 def _column_order(study: Study) -> list[int]:
@@ -45,25 +78,58 @@ def _column_order(study: Study) -> list[int]:
     return sorted(measured, key=lambda column: rank.get(names[column], len(rank)))
 
 
-def _runs(study: Study, columns: list[int], folder: Path) -> list[dict[str, Any]]:
+def _runs(
+    study: Study, columns: list[int], folder: Path, times: dict[str, datetime], texts: _Texts
+) -> list[dict[str, Any]]:
     reports = {path.name for path in folder.glob("sub-*.html")}
     runs = []
-    for row, (record, subject) in enumerate(zip(study.records, study.subjects, strict=True)):
-        report = report_name(subject)
-        values = study.values[row, columns].tolist()
+    for row, record in enumerate(study.records):
+        report, rating = report_name(study.subjects[row]), study.ratings[row]
+        time = times.get(record.name)
+        optional = {
+            "link": f"{quote(report)}#{quote(record.name)}" if report in reports else None,
+            "findings": _findings(record, study.findings[row], texts),
+            "usable": usable_time(record),
+            "skipped": [STEPS[n].title if n in STEPS else n for n in record.skipped],
+            "pictures": _pictures(record, folder, texts),
+            "digest": acquisition_of(record).get("digest"),
+            "stored": None if rating.is_empty else vars(rating),
+            "time": time.isoformat(timespec="seconds") if time else None,
+        }
         runs.append(
             {
                 "name": record.name,
-                "link": f"{quote(report)}#{quote(record.name)}" if report in reports else None,
                 "kind": study.kinds[row],
                 "verdict": record.verdict,
-                "findings": [[f.severity, f.code, f.message] for f in record.findings],
-                "skipped": [STEPS[n].title if n in STEPS else n for n in record.skipped],
-                "values": [_shortened(value) for value in values],
+                "values": [_shortened(value) for value in study.values[row, columns].tolist()],
                 "sides": study.sides[row, columns].tolist(),
+                **{key: value for key, value in optional.items() if value},
             }
         )
     return runs
+
+
+def _findings(record: RunRecord, of_study: list[Finding], texts: _Texts) -> list[list[Any]]:
+    """Give one finding per cause: its severity, code, message, advice and evidence."""
+    return [
+        [lead.severity, lead.code, lead.message, texts[lead.advice], [f.message for f in evidence]]
+        for lead, evidence in lead_findings(record.findings)
+    ] + [["study", f.code, f.message, texts[f.advice], []] for f in of_study]
+
+
+def _pictures(record: RunRecord, folder: Path, texts: _Texts) -> list[list[Any]]:
+    """Link to the overview, the incidents, and the figures of other faults, such as lines.
+
+    The figures of thousands of runs would not fit into the page.
+    """
+    names = dict.fromkeys([SUMMARY, *(f.diagnostic for f in lead_faults(record) if not f.volumes)])
+    return [
+        [quote(Path(os.path.relpath(p.path, folder)).as_posix()), texts[p.title], texts[p.caption]]
+        for name in names
+        if name in record.results
+        for p in record.results[name].pictures
+        if p.path.exists()
+    ]
 
 
 def _shortened(value: float) -> float | None:
@@ -74,9 +140,15 @@ def _shortened(value: float) -> float | None:
 
 
 def _finding_counts(study: Study) -> dict[str, list[tuple[str, int]]]:
-    """Count the runs with each kind of fault and of note, the commonest first."""
-    faults, notes = Counter[str](), Counter[str]()
-    for record in study.records:
-        faults.update(sorted({f.code for f in record.findings if f.severity != "info"}))
-        notes.update(sorted({f.code for f in record.findings if f.severity == "info"}))
-    return {"fault": faults.most_common(), "note": notes.most_common()}
+    """Count the runs with each kind of fault, study finding and note, the commonest first."""
+    faults, of_study, notes = Counter[str](), Counter[str](), Counter[str]()
+    for record, found in zip(study.records, study.findings, strict=True):
+        leads = [lead for lead, _ in lead_findings(record.findings)]
+        faults.update(sorted({f.code for f in leads if f.severity != "info"}))
+        notes.update(sorted({f.code for f in leads if f.severity == "info"}))
+        of_study.update(sorted({f.code for f in found}))
+    return {
+        "fault": faults.most_common(),
+        "study": of_study.most_common(),
+        "note": notes.most_common(),
+    }

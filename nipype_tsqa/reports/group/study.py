@@ -1,16 +1,19 @@
 """The metrics of many runs, and which of them stand out among comparable runs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nipype_tsqa.io.derivatives import subject_folder
-from nipype_tsqa.io.records import RunRecord
+from nipype_tsqa.io.acquisition import acquisition_of
+from nipype_tsqa.io.ratings import Rating
+from nipype_tsqa.io.records import Finding, RunRecord
 from nipype_tsqa.reports.pages import describe_metrics
 from nipype_tsqa.verdicts.base import Metric
+from nipype_tsqa.verdicts.study import study_findings, subject_of
 
 COMPARABLE_BY = ("task", "acq", "echo", "space")
 
@@ -40,6 +43,10 @@ class Study:
         NaN where a run has no number.
     sides : array, shape (runs, metrics)
         1 for a high outlier, -1 for a low one, else 0.
+    findings : list of list of Finding
+        For each run, what only the comparison with the others shows.
+    ratings : list of Rating
+        For each run, what a reviewer said; empty if nothing.
     """
 
     records: list[RunRecord]
@@ -47,10 +54,12 @@ class Study:
     kinds: list[str]
     values: NDArray[np.float64]
     sides: NDArray[np.int8]
+    findings: list[list[Finding]]
+    ratings: list[Rating]
 
     @classmethod
-    def of(cls, records: Sequence[RunRecord]) -> Self:
-        """Gather the metrics of some runs, and find the outliers."""
+    def of(cls, records: Sequence[RunRecord], ratings: Mapping[str, Rating] | None = None) -> Self:
+        """Gather the metrics and ratings of some runs, and find what stands out."""
         metrics = describe_metrics(records)
         kinds = [
             " ".join(f"{key}-{r.entities[key]}" for key in COMPARABLE_BY if key in r.entities)
@@ -66,17 +75,23 @@ class Study:
             runs = np.flatnonzero(kind_of_run == kind)
             for column in range(len(metrics)):
                 sides[runs, column] = outlier_sides(values[runs, column])
-        return cls(list(records), metrics, kinds, values, sides)
+        by_name = study_findings(records)
+        findings = [by_name.get(record.name, []) for record in records]
+        rated = [(ratings or {}).get(record.name, Rating()) for record in records]
+        return cls(list(records), metrics, kinds, values, sides, findings, rated)
 
-    @property
+    @cached_property
     def subjects(self) -> list[str]:
         """Each run's participant label."""
         return [subject_of(record) for record in self.records]
 
-
-def subject_of(record: RunRecord) -> str:
-    """Return the label of a run's participant."""
-    return subject_folder(record.path).name.removeprefix("sub-")
+    @cached_property
+    def rating_statuses(self) -> list[str | None]:
+        """For each rated run, whether its data are still those that were rated."""
+        return [
+            None if rating.is_empty else rating.status(acquisition_of(record).get("digest"))
+            for record, rating in zip(self.records, self.ratings, strict=True)
+        ]
 
 
 def outlier_sides(values: NDArray[np.float64]) -> NDArray[np.int8]:

@@ -6,19 +6,23 @@ from pathlib import Path
 from typing import Any
 
 from nipype_tsqa.io.atomic import write_json
+from nipype_tsqa.io.ratings import DECISIONS, STATUSES
 from nipype_tsqa.io.results import Column
 from nipype_tsqa.io.tables import write_table
 from nipype_tsqa.reports.group.study import OUTLIER_RULE, Study
-from nipype_tsqa.reports.pages import MEANINGS
+from nipype_tsqa.reports.pages import MEANINGS, lead_faults
+from nipype_tsqa.verdicts.study import STUDY_FINDINGS
 
 
 def write_group_table(study: Study, path: Path) -> Path:
     """Write one row per run, and beside it a JSON file that describes each column."""
-    columns = _about_the_runs(study)
+    columns = _about_the_runs(study) | _about_the_review(study)
     dictionary: dict[str, dict[str, Any]] = {
         name: {"Description": column.description} for name, column in columns.items()
     }
     dictionary["verdict"]["Levels"] = MEANINGS
+    dictionary["decision"]["Levels"] = DECISIONS
+    dictionary["rating_status"]["Levels"] = STATUSES
     measured = [record.metrics for record in study.records]
     for name, metric in study.metrics.items():
         columns[name] = Column([values.get(name) for values in measured], metric.description)
@@ -56,8 +60,8 @@ def _about_the_runs(study: Study) -> dict[str, Column]:
             "The codes of the findings that speak against the run, separated by commas.",
         ),
         "messages": Column(
-            [" ".join(finding.message for finding in found) for found in faults],
-            "Those findings in words.",
+            [" ".join(finding.message for finding in lead_faults(record)) for record in records],
+            "Those findings in words, one for each cause.",
         ),
         "skipped": Column(
             [_listed(record.skipped) for record in records],
@@ -66,6 +70,25 @@ def _about_the_runs(study: Study) -> dict[str, Column]:
         "outliers": Column(
             [_listed(compress(study.metrics, sides)) for sides in study.sides],
             f"The metrics in which the run is an outlier, separated by commas. {OUTLIER_RULE}",
+        ),
+    }
+
+
+def _about_the_review(study: Study) -> dict[str, Column]:
+    codes = " ".join(f"{code}: {meaning}" for code, meaning in STUDY_FINDINGS.items())
+    return {
+        "study_findings": Column(
+            [_listed(finding.code for finding in found) for found in study.findings],
+            f"What a comparison with the other runs shows, separated by commas. {codes}",
+        ),
+        "study_messages": Column(
+            [" ".join(finding.message for finding in found) for found in study.findings],
+            "Those findings in words. They change no verdict.",
+        ),
+        "decision": Column([r.decision for r in study.ratings], "What a reviewer decided."),
+        "note": Column([r.note for r in study.ratings], "What the reviewer noted."),
+        "rating_status": Column(
+            study.rating_statuses, "Whether the decision and the note are about the present data."
         ),
     }
 

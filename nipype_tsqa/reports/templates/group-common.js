@@ -1,10 +1,33 @@
-const { metrics, runs } = JSON.parse(document.getElementById("content").textContent);
+const byId = (id) => document.getElementById(id);
+const { metrics, runs, texts, groupings, statuses } = JSON.parse(byId("content").textContent);
+const VERDICTS = ["pass", "warn", "fail", "error"];
+
+runs.forEach((run, index) => Object.assign(run, {
+  index,
+  skipped: run.skipped ?? [],
+  findings: (run.findings ?? []).map(([severity, code, message, advice, evidence]) => (
+    { severity, code, message, advice: texts[advice], evidence })),
+}));
 
 /** Make an element. Strings become text nodes, so nothing from the dataset is ever markup. */
 function element(tag, properties, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
   node.append(...children);
   return node;
+}
+
+function badge(kind, text = kind) {
+  return element("span", { className: `badge ${kind}` }, text);
+}
+
+/** Say in which metrics a run is an outlier, and what was skipped. */
+function asidesOf(run, mostNamed) {
+  const unusual = metrics.flatMap((metric, i) => (run.sides[i] ? [`${run.sides[i] > 0 ? "↑" : "↓"}\u00a0${metric.title}`] : []));
+  const more = unusual.length > mostNamed ? ` and ${unusual.length - mostNamed} more` : "";
+  return [
+    unusual.length && `Outlier: ${unusual.slice(0, mostNamed).join(", ")}${more}`,
+    run.skipped.length && `Skipped: ${run.skipped.join(", ")}`,
+  ].filter(Boolean).map((text) => element("p", { className: "soft" }, text));
 }
 
 const wholeNumber = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });

@@ -1,15 +1,16 @@
 // Only one page of rows is in the document at a time, which keeps thousands of runs quick.
-const PAGE = 100, MOST_NAMED = 3;
-const form = document.getElementById("filters");
-const table = document.getElementById("runs");
+const PAGE = 100;
+const CHIPS = { info: "note", study: "study" };
+const form = byId("filters");
+const table = byId("runs");
 const byName = new Intl.Collator("en", { numeric: true });
 const view = { sort: "verdict", descending: true, page: 0 };
 
 [...runs].sort((a, b) => byName.compare(a.name, b.name)).forEach((run, i) => { run.nameRank = i; });
 for (const run of runs) {
-  run.text = [run.name, ...run.findings.map(([, , message]) => message)].join(" ").toLowerCase();
-  run.codes = run.findings.map(([severity, code]) => `${severity === "info" ? "note" : "fault"}:${code}`);
-  run.nFaults = run.findings.filter(([severity]) => severity !== "info").length;
+  run.text = [run.name, ...run.findings.flatMap(({ message, evidence }) => [message, ...evidence])].join(" ").toLowerCase();
+  run.codes = run.findings.map(({ severity, code }) => `${CHIPS[severity] ?? "fault"}:${code}`);
+  run.nFaults = run.codes.filter((code) => code.startsWith("fault:")).length;
   run.nOutliers = run.sides.filter(Boolean).length;
 }
 
@@ -19,28 +20,24 @@ const columns = [
     name: "verdict",
     title: "Verdict",
     // Among equal verdicts, more faults come first, and then more outliers.
-    key: (run) => 1e6 * DRAWING_ORDER.indexOf(run.verdict) + 1e3 * run.nFaults + run.nOutliers,
+    key: (run) => 1e6 * VERDICTS.indexOf(run.verdict) + 1e3 * run.nFaults + run.nOutliers,
   },
+  { name: "decision", title: "Decision", key: (run) => DECISIONS.indexOf(ratingOf(run).decision) },
   { name: "found", title: "What was found", key: (run) => 1e3 * run.nFaults + run.nOutliers },
   ...metrics.map((metric, i) => ({ name: metric.name, title: heading(metric), metric, key: (run) => run.values[i] })),
 ];
 
 function whatWasFound(run, chosenCodes) {
-  const lines = run.findings.flatMap(([severity, , message], i) => {
+  const lines = run.findings.flatMap(({ severity, message }, i) => {
+    if (severity === "study") return [element("p", {}, badge("study"), " ", message)];
     if (severity !== "info") return [element("p", {}, message)];
     return chosenCodes.includes(run.codes[i]) ? [element("p", { className: "soft" }, message)] : [];
   });
   if (!lines.length && run.findings.length) {
-    const title = run.findings.map(([, , message]) => message).join("\n");
+    const title = run.findings.map(({ message }) => message).join("\n");
     lines.push(element("p", { className: "soft", title }, count(run.findings.length, "note")));
   }
-  const unusual = metrics.flatMap((metric, i) => (run.sides[i] ? [`${run.sides[i] > 0 ? "↑" : "↓"}\u00a0${metric.title}`] : []));
-  if (unusual.length) {
-    const more = unusual.length > MOST_NAMED ? ` and ${unusual.length - MOST_NAMED} more` : "";
-    lines.push(element("p", { className: "soft" }, `Outlier: ${unusual.slice(0, MOST_NAMED).join(", ")}${more}`));
-  }
-  if (run.skipped.length) lines.push(element("p", { className: "soft" }, `Skipped: ${run.skipped.join(", ")}`));
-  return lines;
+  return [...lines, ...asidesOf(run, 3)];
 }
 
 function metricCell(value, side) {
@@ -49,10 +46,21 @@ function metricCell(value, side) {
   return element("td", { className: "number outlier", title }, `${side > 0 ? "↑" : "↓"} ${formatValue(value)}`);
 }
 
+function decisionCell(run) {
+  const { decision, note } = ratingOf(run);
+  const button = element("button", { type: "button", className: decision ?? "", title: "Review this one" }, decision ?? "decide");
+  button.addEventListener("click", () => startReview(listedRuns(), run));
+  const cell = element("td", { className: "decision" }, button);
+  if (statusOf(run) === "data_changed") cell.append(element("p", { className: "changed" }, "data changed"));
+  if (note) cell.append(element("p", { className: "soft" }, note));
+  return cell;
+}
+
 function row(run, chosenCodes) {
   return element("tr", {},
     element("th", { scope: "row" }, runLink(run)),
-    element("td", {}, element("span", { className: `badge ${run.verdict}` }, run.verdict)),
+    element("td", {}, badge(run.verdict)),
+    decisionCell(run),
     element("td", { className: "found" }, ...whatWasFound(run, chosenCodes)),
     ...run.values.map((value, i) => metricCell(value, run.sides[i])));
 }
@@ -60,38 +68,47 @@ function row(run, chosenCodes) {
 function applyFilters() {
   const chosen = new FormData(form);
   const verdicts = chosen.getAll("verdict"), codes = chosen.getAll("finding");
-  const kind = chosen.get("kind"), outliersOnly = chosen.has("outliers");
+  const kind = chosen.get("kind"), decision = chosen.get("decision"), outliersOnly = chosen.has("outliers");
   const words = chosen.get("search").toLowerCase().split(/\s+/);
   for (const run of runs) {
+    const rating = ratingOf(run);
     run.shown = (!verdicts.length || verdicts.includes(run.verdict))
       && (!codes.length || codes.some((code) => run.codes.includes(code)))
       && (!kind || run.kind === kind)
       && (!outliersOnly || run.nOutliers > 0)
-      && words.every((word) => run.text.includes(word));
+      && (!decision || decision === (rating.decision ?? "undecided") || decision === statusOf(run))
+      && words.every((word) => run.text.includes(word) || rating.note.toLowerCase().includes(word));
   }
   for (const plot of plots) plot.refresh();
 }
 
-function showTable() {
-  const sorted = columns.find((column) => column.name === view.sort), sign = view.descending ? -1 : 1;
-  const shown = runs.filter((run) => run.shown).sort((a, b) => {
-    const x = sorted.key(a), y = sorted.key(b);
+const sortedColumn = () => columns.find((column) => column.name === view.sort);
+
+/** The runs that the filters let through, in the table's order. */
+function listedRuns() {
+  const { key } = sortedColumn(), sign = view.descending ? -1 : 1;
+  return runs.filter((run) => run.shown).sort((a, b) => {
+    const x = key(a), y = key(b);
     return (x === null) - (y === null) || sign * (x - y) || a.nameRank - b.nameRank;
   });
+}
+
+function showTable() {
+  const shown = listedRuns();
   const lastPage = Math.max(0, Math.ceil(shown.length / PAGE) - 1);
   view.page = Math.max(0, Math.min(view.page, lastPage));
   const first = view.page * PAGE, onPage = shown.slice(first, first + PAGE);
   const chosen = new FormData(form);
   table.tBodies[0].replaceChildren(...onPage.map((run) => row(run, chosen.getAll("finding"))));
-  table.parentElement.scrollTop = 0;
 
   for (const { cell } of columns) cell.removeAttribute("aria-sort");
-  sorted.cell.setAttribute("aria-sort", view.descending ? "descending" : "ascending");
+  sortedColumn().cell.setAttribute("aria-sort", view.descending ? "descending" : "ascending");
   const range = lastPage ? `${formatValue(first + 1)}-${formatValue(first + onPage.length)} of ` : "";
   const all = shown.length < runs.length ? ` (filtered from ${formatValue(runs.length)})` : "";
-  document.getElementById("shown").textContent = `${range}${count(shown.length, "run")}${all}`;
-  Object.assign(document.getElementById("previous"), { disabled: view.page === 0, hidden: runs.length <= PAGE });
-  Object.assign(document.getElementById("next"), { disabled: view.page === lastPage, hidden: runs.length <= PAGE });
+  byId("shown").textContent = `${range}${count(shown.length, "run")}${all}`;
+  Object.assign(byId("previous"), { disabled: view.page === 0, hidden: runs.length <= PAGE });
+  Object.assign(byId("next"), { disabled: view.page === lastPage, hidden: runs.length <= PAGE });
+  byId("start-review").disabled = !shown.length;
   // The browser's Back button then returns from a run to the same list.
   history.replaceState({ view, filters: [...chosen] }, "");
 }
@@ -110,6 +127,7 @@ function restore(state) {
 function change(changes) {
   Object.assign(view, { page: 0 }, changes);
   showTable();
+  table.parentElement.scrollTop = 0;
 }
 
 for (const column of columns) {
@@ -130,9 +148,19 @@ form.addEventListener("input", () => {
 });
 // The controls are cleared only after this event.
 form.addEventListener("reset", () => setTimeout(() => form.dispatchEvent(new Event("input"))));
-document.getElementById("previous").addEventListener("click", () => change({ page: view.page - 1 }));
-document.getElementById("next").addEventListener("click", () => change({ page: view.page + 1 }));
+byId("previous").addEventListener("click", () => change({ page: view.page - 1 }));
+byId("next").addEventListener("click", () => change({ page: view.page + 1 }));
+
+byId("start-review").addEventListener("click", () => startReview(listedRuns()));
+
+function refreshTable() {
+  applyFilters();
+  showTable();
+}
+
+// During a review the table is hidden, and waits.
+addEventListener("ratings", () => dialog.open || refreshTable());
+dialog.addEventListener("close", refreshTable);
 
 restore(history.state);
-applyFilters();
-showTable();
+refreshTable();

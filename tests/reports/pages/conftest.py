@@ -21,7 +21,7 @@ def out(tmp_path):
 def store(out):
     """Call with a run's name, its findings and its metrics to store a record in `out`."""
 
-    def store_run(name, *findings, **metrics):
+    def store_run(name, *findings, acquisition=None, grid=None, **metrics):
         folders = [part for part in name.split("_") if part[:4] in ("sub-", "ses-")]
         prefix = out.joinpath(*folders, "func", name)
         record = RunRecord(
@@ -30,6 +30,9 @@ def store(out):
             results={SUMMARY: Result(SUMMARY, prefix, metrics=metrics)} if metrics else {},
             findings=list(findings),
         )
+        if acquisition or grid:
+            details = {"acquisition": acquisition or {}, "grid": grid}
+            record.results["prepare"] = Result("prepare", prefix, details=details)
         record.save()
         return record
 
@@ -63,7 +66,10 @@ def visit(browser):
 
     def check(request):
         scheme = urlsplit(request.url).scheme
-        if scheme != "data" and not (scheme == "file" and request.is_navigation_request()):
+        is_in_review = request.resource_type == "image" and "group_bold" in page.url
+        if scheme != "data" and not (
+            scheme == "file" and (request.is_navigation_request() or is_in_review)
+        ):
             trouble.append(f"asked for {request.url}")
 
     context.on("request", check)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nipype_tsqa.io.derivatives import read_records
-from nipype_tsqa.io.records import Finding, RunRecord
+from nipype_tsqa.io.records import RECORD_ENDING, Finding, RunRecord
 from nipype_tsqa.io.results import Result
 from nipype_tsqa.reports.group import write_group_report
 from nipype_tsqa.reports.group.page import write_group_page
@@ -67,8 +67,8 @@ def test_from_the_demos_group_report_to_a_runs_figures(demo_copy, visit):
     )
     assert len(widths) == sum(len(result.pictures) for result in record.results.values()) > 5
     assert min(widths) > 500
-    page.get_by_role("link", name="See the figure").first.click()
-    assert page.locator(":target figure").count() > 0
+    page.get_by_role("link", name="See the figure").last.click()
+    page.locator(":target figure").first.wait_for()
     lost = """[...document.querySelectorAll('a[href^="#"]')]
         .filter((link) => !document.getElementById(decodeURIComponent(link.hash.slice(1))))"""
     assert page.evaluate(f"{lost}.length") == 0
@@ -211,7 +211,7 @@ def test_text_from_the_dataset_stays_text(demo_copy, store, visit):
     assert page.inner_text(":target h2") == f"task-{task}"
     assert page.locator(":target .findings p").all_inner_texts() == [MARKUP, MARKUP]
     assert page.get_by_alt_text(MARKUP, exact=True).count() == 1
-    assert MARKUP in page.inner_text(".skipped")
+    assert MARKUP in page.text_content(".skipped")
     assert page.locator("script, i, [onerror]").count() == 0
 
 
@@ -222,3 +222,36 @@ def test_a_value_that_few_runs_have_is_not_claimed_for_all(out, store, visit):
     page = visit(write_group_report(out))
     assert "Mean FD: 0.3 mm (defined in 1 run) · Volumes: 200" in page.inner_text("#constants")
     assert page.inner_text("#constants").endswith("200")
+
+
+def test_only_what_holds_a_fault_is_unfolded(demo_copy, visit):
+    (record,) = read_records(demo_copy, ["01"])
+    calm = replace(record, findings=[], path=record.path.with_name("sub-01_calm" + RECORD_ENDING))
+    calm.save()
+    record.results["summary"].metrics["usable_seconds"] = 228.0
+    record.findings = [
+        Finding("motion", "warn", "The head moved.", cause="motion"),
+        Finding("high_dvars", "warn", "DVARS is high.", "", "timediff", explained_by="motion"),
+        Finding("lag_weak", "info", "Few voxels follow.", "", "signal"),
+    ]
+    record.save()
+    page = visit(write_participant_report(demo_copy, "01"))
+    assert page.locator("#verdicts li").all_inner_texts() == ["The head moved."]
+    assert "DVARS is high." in page.inner_text(".run.warn .findings > li:first-child .evidence")
+    assert "3.8 of 4.0 min usable" in page.inner_text(".run.warn summary")
+    overview, of_step = (record.results[name].pictures for name in ("summary", "timediff"))
+
+    def shown(verdict):
+        images = "(images) => images.filter((i) => i.checkVisibility()).map((i) => i.alt)"
+        return page.locator(f".run.{verdict} img").evaluate_all(images)
+
+    assert shown("warn") == [picture.title for picture in overview + of_step]
+    assert shown("pass") == []
+    page.emulate_media(media="print")
+    assert shown("pass") == [picture.title for picture in overview]
+    page.emulate_media(media="screen")
+    page.get_by_role("link", name="calm").click()
+    assert shown("pass") == [picture.title for picture in overview]
+
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360

@@ -1,11 +1,29 @@
-// One strip of points per metric and kind of run. Canvases stay quick with thousands of runs.
-const SIDE = 14, AXIS = 22, LABEL = 16, STRIP = 50, REACH = 9;
-const DRAWING_ORDER = ["pass", "warn", "fail", "error"];
-const kinds = [...new Set(runs.map((run) => run.kind))].sort();
-const tones = Object.fromEntries(DRAWING_ORDER.map((verdict) => [
+// What all plots share: one point per run, to be chosen by pointer or keys. Canvases stay quick with thousands.
+const REACH = 9, GRID = "#e9ecef", SOFT = "#58626c";
+const tones = Object.fromEntries(VERDICTS.map((verdict) => [
   verdict,
   getComputedStyle(document.querySelector(`.tally .${verdict}`)).getPropertyValue("--tone"),
 ]));
+// Okabe and Ito's hues, but for their yellow, which is too faint on white.
+const HUES = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"], UNKNOWN_HUE = "#9aa3ab";
+// The chosen one of `groupings`; without one, points have the colour of their verdict.
+let grouping;
+
+const levelOf = (run) => grouping?.runs[run.index] ?? -1;
+const hueOf = (level) => HUES[level] ?? UNKNOWN_HUE;
+const formatTick = (tick) => tick.toLocaleString("en", { maximumSignificantDigits: 9 });
+
+/** Divide points into those of comparable runs with one colour, keeping their order. */
+function divide(points) {
+  const parts = new Map();
+  for (const point of points) {
+    const { kind } = point.run, level = levelOf(point.run), key = `${level} ${kind}`;
+    if (!parts.has(key)) parts.set(key, { kind, level, points: [] });
+    parts.get(key).points.push(point);
+  }
+  const rank = ({ level }) => (level < 0 ? HUES.length : level);
+  return [...parts.values()].sort((a, b) => a.kind.localeCompare(b.kind) || rank(a) - rank(b));
+}
 
 function quantile(sorted, share) {
   const place = share * (sorted.length - 1), below = Math.floor(place);
@@ -32,36 +50,30 @@ function traceMark(pen, verdict, x, y, radius) {
   }
 }
 
+/** A subclass sorts `points` as the arrow keys visit them, and has `layOut()` and `paint(pen, width)`. */
 class Plot {
-  constructor(metric, column) {
+  constructor(metric, column, plotted) {
     this.metric = metric;
-    // The golden ratio spreads the points evenly, and gives a run one height in every plot.
-    this.points = runs
-      .map((run, i) => ({ run, value: run.values[column], side: run.sides[column], jitter: (0.5 + i * 0.618034) % 1 }))
+    this.points = plotted
+      .map((run) => ({ run, value: run.values[column], side: run.sides[column] }))
       .filter((point) => point.value !== null)
       .sort((a, b) => a.value - b.value);
-    this.varies = this.points[0].value < this.points.at(-1).value;
+    this.range = [this.points[0]?.value, this.points.at(-1)?.value];
+    this.varies = this.range[0] < this.range[1];
   }
 
-  mount(parent) {
-    this.strips = kinds
-      .map((kind) => ({ kind, points: this.points.filter((point) => point.run.kind === kind) }))
-      .filter((strip) => strip.points.length);
-    this.labelHeight = kinds.length > 1 ? LABEL : 0;
-    this.height = this.strips.length * (STRIP + this.labelHeight) + AXIS;
-    const whole = this.points.every((point) => Number.isInteger(point.value));
-    this.ticks = roundTicks(this.points[0].value, this.points.at(-1).value, whole);
-
+  mount(parent, id, label) {
+    this.ticks = roundTicks(...this.range, this.points.every((point) => Number.isInteger(point.value)));
     const canvas = this.canvas = element("canvas", { tabIndex: 0 });
-    canvas.style.height = `${this.height}px`;
     canvas.setAttribute("role", "application");
-    canvas.setAttribute("aria-label", `Distribution of ${heading(this.metric)}`);
+    canvas.setAttribute("aria-label", label);
     canvas.setAttribute("aria-describedby", "plot-help");
     this.readout = element("p", { className: "readout" });
     this.readout.setAttribute("aria-live", "polite");
     const caption = element("figcaption", {}, element("b", {}, heading(this.metric)));
     const below = element("div", {}, element("p", {}, this.metric.description), this.readout);
-    parent.append(element("figure", { id: `plot-${this.metric.name}` }, caption, canvas, below));
+    parent.append(element("figure", { id }, caption, canvas, below));
+    this.resize();
 
     canvas.addEventListener("pointermove", (event) => this.select(this.nearest(event)));
     canvas.addEventListener("pointerleave", () => this.select(undefined));
@@ -75,6 +87,11 @@ class Plot {
     }, { rootMargin: "300px" }).observe(canvas);
   }
 
+  resize() {
+    this.height = this.layOut();
+    this.canvas.style.height = `${this.height}px`;
+  }
+
   /** Draw now, or in a large study when the plot scrolls into view. */
   refresh() {
     this.stale = true;
@@ -82,52 +99,39 @@ class Plot {
   }
 
   draw() {
-    const { canvas, ticks, height } = this, width = canvas.clientWidth;
+    const { canvas, height } = this, width = canvas.clientWidth;
     if (!width) return;
     canvas.width = Math.round(width * devicePixelRatio);
     canvas.height = Math.round(height * devicePixelRatio);
     const pen = canvas.getContext("2d", { willReadFrequently: true });
     pen.scale(devicePixelRatio, devicePixelRatio);
     pen.font = `12px ${getComputedStyle(canvas).fontFamily}`;
-    const toX = (value) => SIDE + (width - 2 * SIDE) * (value - ticks[0]) / (ticks.at(-1) - ticks[0]);
-
-    for (const tick of ticks) {
-      const text = tick.toLocaleString("en", { maximumSignificantDigits: 9 });
-      const textWidth = pen.measureText(text).width;
-      pen.fillStyle = "#e9ecef";
-      pen.fillRect(Math.round(toX(tick)), 0, 1, height - AXIS + 3);
-      pen.fillStyle = "#58626c";
-      pen.fillText(text, Math.max(0, Math.min(toX(tick) - textWidth / 2, width - textWidth)), height - 6);
-    }
-    this.strips.forEach((strip, i) => this.drawStrip(pen, strip, i * (STRIP + this.labelHeight), toX));
+    this.paint(pen, width);
     this.background = pen.getImageData(0, 0, canvas.width, canvas.height);
     this.stale = false;
     this.drawSelection();
   }
 
-  drawStrip(pen, { kind, points }, labelTop, toX) {
-    const top = labelTop + this.labelHeight;
-    const radius = points.length > 1000 ? 1.8 : points.length > 100 ? 2.6 : 3.6;
-    const values = points.map((point) => point.value);
-    const [lower, median, upper] = [0.25, 0.5, 0.75].map((share) => toX(quantile(values, share)));
-    pen.fillStyle = "#58626c";
-    if (this.labelHeight) pen.fillText(kind, 0, top - 3);
-    pen.fillStyle = "#dfe3e7";
-    pen.fillRect(lower, top + 3, upper - lower, STRIP - 6);
-    pen.fillStyle = "#58626c";
-    pen.fillRect(median - 1, top + 3, 2, STRIP - 6);
+  /** Draw an upright grid line with its label below. */
+  paintTick(pen, text, x, width, bottom) {
+    const textWidth = pen.measureText(text).width;
+    pen.fillStyle = GRID;
+    pen.fillRect(Math.round(x), 0, 1, bottom + 3);
+    pen.fillStyle = SOFT;
+    pen.fillText(text, Math.max(0, Math.min(x - textWidth / 2, width - textWidth)), this.height - 6);
+  }
 
+  paintPoints(pen, points) {
+    const radius = points.length > 1000 ? 1.8 : points.length > 100 ? 2.6 : 3.6;
     // What deserves a look is drawn last, on top.
-    const layer = ({ run, side }) => 10 * run.shown + DRAWING_ORDER.indexOf(run.verdict) + 4 * Math.abs(side);
-    for (const point of [...points].sort((a, b) => layer(a) - layer(b))) {
-      point.x = toX(point.value);
-      point.y = top + 9 + point.jitter * (STRIP - 18);
-      pen.globalAlpha = point.run.shown ? 0.85 : 0.08;
-      pen.fillStyle = tones[point.run.verdict];
-      traceMark(pen, point.run.verdict, point.x, point.y, radius);
+    const layer = ({ run, side }) => 10 * run.shown + VERDICTS.indexOf(run.verdict) + 4 * Math.abs(side);
+    for (const { run, side, x, y } of [...points].sort((a, b) => layer(a) - layer(b))) {
+      pen.globalAlpha = run.shown ? 0.85 : 0.08;
+      pen.fillStyle = grouping ? hueOf(levelOf(run)) : tones[run.verdict];
+      traceMark(pen, run.verdict, x, y, radius);
       pen.fill();
-      if (point.side) {
-        traceMark(pen, "pass", point.x, point.y, radius + 3.2);
+      if (side) {
+        traceMark(pen, "pass", x, y, radius + 3.2);
         pen.stroke();
       }
     }
@@ -158,10 +162,13 @@ class Plot {
     if (point === this.selected) return;
     this.selected = point;
     this.canvas.style.cursor = point?.run.link ? "pointer" : "";
-    this.readout.textContent = point
-      ? `${point.run.name}: ${withUnits(point.value, this.metric)} (${point.run.verdict}${point.side ? ", outlier" : ""})`
-      : "";
+    this.readout.textContent = point ? this.describe(point) : "";
     this.drawSelection();
+  }
+
+  describe({ run, value, side }) {
+    const facts = [run.verdict, side && "outlier", grouping?.levels[levelOf(run)], run.time?.replace("T", " ")];
+    return `${run.name}: ${withUnits(value, this.metric)} (${facts.filter(Boolean).join(", ")})`;
   }
 
   open(point, event) {
@@ -185,19 +192,3 @@ class Plot {
     this.select(points[next]);
   }
 }
-
-const everyPlot = metrics.map((metric, column) => new Plot(metric, column));
-const plots = everyPlot.filter((plot) => plot.varies);
-for (const plot of plots) plot.mount(document.getElementById("plots"));
-addEventListener("beforeprint", () => plots.forEach((plot) => plot.draw()));
-
-const nProcessed = runs.filter((run) => run.verdict !== "error").length;
-const constants = everyPlot.filter((plot) => !plot.varies).map(({ metric, points }) => {
-  const where = points.length < nProcessed ? ` (defined in ${count(points.length, "run")})` : "";
-  return `${metric.title}: ${withUnits(points[0].value, metric)}${where}`;
-});
-if (constants.length) {
-  document.getElementById("constants").append(element("b", {}, "Metrics that do not vary. "), constants.join(" · "));
-}
-document.getElementById("distributions").hidden = !plots.length;
-document.querySelector('[href="#distributions"]').hidden = !plots.length;

@@ -1,0 +1,85 @@
+"""``tsqa-wf ... group --ratings FILE``."""
+
+import gzip
+from pathlib import Path
+
+import pytest
+
+from nipype_tsqa.cli.app import main
+from nipype_tsqa.demo import simulate_run
+from tests.helpers import SMALL, read_tsv, save_array
+
+
+def ratings(*rows):
+    Path("ratings.tsv").write_text("\n".join(["bids_name\tdecision\tnote", *rows]))
+    return "--ratings", "ratings.tsv"
+
+
+def group(out, *options):
+    assert main(["bids", str(out), "group", *options]) == 0
+    return read_tsv(out / "group_bold.tsv").astype(object).fillna("n/a")
+
+
+@pytest.fixture
+def two_runs(store):
+    store("sub-1_task-a", n_volumes=9)
+    store("sub-2_task-a", n_volumes=9)
+
+
+def test_ratings_outlive_reprocessing_and_are_marked_if_the_data_change(out, capsys):
+    def process(*options):
+        quick = ["--diagnostics", "timediff", "--plugin", "Linear", "--level", "minimal"]
+        assert main(["bids", str(out), "participant", *quick, *options]) == 0
+
+    data = simulate_run(SMALL, 12).data
+    first, second = (Path(f"bids/sub-1/func/sub-1_task-a_echo-{n}_bold.nii") for n in (1, 2))
+    first.parent.mkdir(parents=True)
+    save_array(first, data)
+    save_array(second, data)
+    process()
+    given = ratings("sub-1_task-a_echo-1\tkeep\tfine", "sub-1_task-a_echo-2\texclude\ta copy")
+    assert group(out, *given).study_findings.tolist() == ["duplicate_run"] * 2
+
+    first.with_suffix(".nii.gz").write_bytes(gzip.compress(first.read_bytes()))
+    first.unlink()
+    save_array(second, data[..., :-1])
+    process("--dummy-scans", "2")
+    assert "12 in echo 1, 11 in echo 2" in (out / "sub-1.html").read_text("utf-8")
+    for table in group(out), group(out, *given):
+        assert table.decision.tolist() == ["keep", "exclude"]
+        assert table.note.tolist() == ["fine", "a copy"]
+        assert table.rating_status.tolist() == ["current", "data_changed"]
+        assert table.study_findings.tolist() == ["echo_mismatch"] * 2
+    assert "changed since they were rated: sub-1_task-a_echo-2." in capsys.readouterr().err
+
+
+@pytest.mark.usefixtures("two_runs")
+def test_an_unknown_run_is_reported_but_not_one_that_this_call_leaves_out(out, capsys):
+    given = ratings("sub-2_task-a\texclude\t@home", "sub-7_task-a\tkeep")
+    assert group(out, *given, "--participant-label", "1").decision.tolist() == ["n/a"]
+    (warning,) = capsys.readouterr().err.splitlines()
+    assert "unknown run" in warning
+    assert warning.endswith("sub-7_task-a")
+    table = group(out, *ratings("sub-1_task-a\tkeep"))
+    assert table.decision.tolist() == ["keep", "exclude"]
+    assert table.note.tolist() == ["n/a", "'@home"]
+
+
+@pytest.mark.usefixtures("two_runs")
+def test_the_group_table_itself_can_be_filled_in(out):
+    table = group(out).assign(decision=["Keep", ""], note=["", "ask;\nagain"])
+    table.to_csv("edited.csv", sep=";", index=False, encoding="utf-8-sig")
+    table = group(out, "--ratings", "edited.csv")
+    assert table.decision.tolist() == ["keep", "n/a"]
+    assert table.note.tolist() == ["n/a", "ask; again"]
+
+
+@pytest.mark.usefixtures("two_runs")
+def test_nothing_is_stored_from_a_bad_file_in_a_dry_run_or_at_the_other_level(out, capsys):
+    good = "sub-1_task-a\tkeep"
+    assert main(["bids", str(out), "group", *ratings(good, "sub-2_task-a\tperhaps")]) == 2
+    assert "ratings.tsv, line 3" in capsys.readouterr().err
+    assert main(["bids", str(out), "group", *ratings(good), "--dry-run"]) == 0
+    assert "1 run to keep" in capsys.readouterr().out
+    assert main(["bids", str(out), "participant", *ratings(good), "--reports-only"]) == 2
+    assert not list(out.glob("group_*"))

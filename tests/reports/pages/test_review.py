@@ -1,0 +1,195 @@
+"""Rating runs in the group report, and the way of the ratings to the derivatives and back."""
+
+import re
+
+import pytest
+
+from nipype_tsqa.cli.app import main
+from nipype_tsqa.io.records import Finding
+from nipype_tsqa.reports.group import write_group_report
+from tests.helpers import read_tsv
+from tests.rating_files import BAD_FILES, EXPECTED, SAVED_FORMS
+
+SPIKE = Finding("slice_spike", "warn", "Slice 17 spikes in volume 77.", "Censor it.")
+MARKUP = '=HYPERLINK("x")</script><img src=x onerror=console.log(1)> &amp; é'
+
+
+@pytest.fixture
+def study(out, store):
+    """Four runs, of which 2 and 4 warn."""
+    for n in 1, 2, 3, 4:
+        findings = [SPIKE] * (n % 2 == 0)
+        store(f"sub-{n}_task-rest", *findings, acquisition={"digest": f"d{n}"}, tsnr_median=50 + n)
+    return write_group_report(out)
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def write_note(page, text):
+    press(page, "n")
+    page.keyboard.insert_text(text)
+    press(page, "Enter")
+
+
+def close_review(page):
+    with_event = (
+        "(dialog) => { window.closing = new Promise((done) => { dialog.onclose = done; }); }"
+    )
+    page.locator("#review").evaluate(with_event)
+    press(page, "Escape")
+    page.evaluate("closing.then(() => {})")
+
+
+def shown_ratings(page):
+    """Give the table's decisions, marks and notes by participant, for the runs that have any."""
+    rows = page.locator("#runs tbody tr").evaluate_all(
+        """(rows) => rows.map((row) => [
+            row.cells[0].textContent,
+            [...row.querySelector(".decision").children].map((part) => part.textContent),
+        ])"""
+    )
+    return {int(name.split("_")[0][4:]): parts for name, parts in rows if parts != ["decide"]}
+
+
+def save(page, path):
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save decisions").click()
+    download.value.save_as(path)
+    return path
+
+
+def load(page, content):
+    page.locator("#ratings-message").evaluate("(message) => message.replaceChildren()")
+    page.set_input_files(
+        "#ratings-file", {"name": "r.tsv", "mimeType": "text/*", "buffer": content}
+    )
+    page.locator("#ratings-message:not(:empty)").wait_for()
+    return page.inner_text("#ratings-message")
+
+
+def merge(out, path):
+    assert main(["gone", str(out), "group", "--ratings", str(path)]) == 0
+    return read_tsv(out / "group_bold.tsv").astype(object).fillna("n/a")
+
+
+def test_rate_reload_export_and_merge(study, out, visit, tmp_path):
+    page = visit(study)
+    page.check("[name=verdict][value=warn]")
+    press(page, "r")
+    assert page.inner_text("#review-place") == "1 of 2"
+    assert SPIKE.message in page.inner_text("#review")
+    assert SPIKE.advice in page.inner_text("#review")
+    write_note(page, MARKUP)
+    press(page, "x")
+    assert page.text_content("#review-name") == "sub-4_task-rest"
+    press(page, "k")
+    assert "That was the last" in page.inner_text("#review-last")
+
+    rated = {2: ["exclude", MARKUP], 4: ["keep"]}
+    page.reload()
+    assert shown_ratings(page) == rated
+    assert "2 changes not yet saved" in page.inner_text("#progress")
+    assert "does not yet count 2 decisions" in page.inner_text("#paper")
+    path = save(page, tmp_path / "ratings.tsv")
+    assert path.read_text("utf-8-sig").splitlines() == [
+        "bids_name\tdecision\tnote\tdata_digest",
+        f"sub-2_task-rest\texclude\t'{MARKUP}\td2",
+        "sub-4_task-rest\tkeep\tn/a\td4",
+    ]
+
+    table = merge(out, path)
+    assert table.decision.tolist() == ["n/a", "exclude", "n/a", "keep"]
+    assert table.note[1] == f"'{MARKUP}"
+    page.reload()
+    assert page.evaluate("localStorage.length") == 0
+    assert shown_ratings(page) == rated
+    assert "1 for scanner spikes" in page.inner_text("#paragraph")
+    assert page.locator("#paragraph-outdated").is_hidden()
+    assert page.locator("img").count() == 0
+
+    page.locator("#runs button.keep").click()
+    press(page, "u")
+    close_review(page)
+    assert merge(out, save(page, path)).decision.tolist() == ["n/a", "exclude", "n/a", "n/a"]
+
+
+def test_keys_that_are_typed_or_held_decide_nothing(study, visit):
+    page = visit(study)
+    page.get_by_role("searchbox").press_sequentially("rest")
+    page.select_option("[name=decision]", "undecided")
+    page.get_by_role("button", name="Review these runs").click()
+    press(page, "n", "k", "x", "Escape", "Control+x", "ArrowRight")
+    for _ in range(3):
+        page.keyboard.down("k")
+    page.keyboard.up("k")
+    # The list keeps a run that the filter would now hide.
+    press(page, "ArrowLeft")
+    assert page.get_attribute("#review .keep", "aria-pressed") == "true"
+    close_review(page)
+    assert page.inner_text("#shown") == "3 runs (filtered from 4)"
+    page.select_option("[name=decision]", "")
+    assert shown_ratings(page) == {2: ["decide", "kx"], 4: ["keep"]}
+
+
+def test_the_derivatives_overrule_what_was_saved_but_not_what_is_new(study, out, visit, tmp_path):
+    page = visit(study)
+    press(page, "r", "k", "k")
+    close_review(page)
+    path = save(page, tmp_path / "ratings.tsv")
+    page.locator("#runs button.keep").last.click()
+    write_note(page, "sure")
+    path.write_text(path.read_text().replace("keep", "exclude"))
+    merge(out, path)
+    page.reload()
+    assert shown_ratings(page) == {2: ["exclude"], 4: ["keep", "sure"]}
+
+
+def test_a_decision_on_other_data_is_marked_until_it_is_made_again(study, out, store, visit):
+    page = visit(study)
+    press(page, "r", "k", "k")
+    store("sub-4_task-rest", SPIKE, acquisition={"digest": "new"}, tsnr_median=54)
+    page = visit(write_group_report(out))
+    assert shown_ratings(page) == {2: ["keep"], 4: ["keep", "data changed"]}
+    press(page, "r")
+    write_note(page, "hm")
+    assert "have changed" in page.inner_text("#review-status")
+    press(page, "k")
+    close_review(page)
+    assert shown_ratings(page) == {2: ["keep"], 4: ["keep", "hm"]}
+
+
+def test_tables_are_loaded_as_the_command_reads_them(study, visit):
+    page = visit(study)
+    expected = {
+        n: list(filter(None, (decision or "decide", note)))
+        for n, (decision, note) in enumerate(EXPECTED.values(), 1)
+    }
+    nothing = "".join(f"\n{name},," for name in EXPECTED)
+    for content, cause in BAD_FILES:
+        assert re.match(f"Nothing was loaded from r.tsv.*{cause}", load(page, content))
+    for form, content in SAVED_FORMS.items():
+        assert shown_ratings(page) == {}
+        assert load(page, content) == "Loaded 3 rows.", form
+        assert shown_ratings(page) == expected, form
+        message = load(page, f"bids_name,decision,note{nothing}\nsub-9,keep,".encode())
+        assert message.endswith("changed 2 earlier decisions. Left out 1 unknown run: sub-9")
+
+
+def test_a_browser_that_keeps_nothing_says_so(study, visit):
+    page = visit(study)
+    page.evaluate("() => { Storage.prototype.setItem = () => { throw new Error('full'); }; }")
+    press(page, "r", "x")
+    close_review(page)
+    assert shown_ratings(page) == {2: ["exclude"]}
+    assert "keeps nothing" in page.inner_text("#progress")
+
+
+def test_the_review_shows_the_overview_that_lies_beside_the_page(demo_copy, visit):
+    page = visit(write_group_report(demo_copy, ["02"]))
+    press(page, "r")
+    image = page.locator("#review img").first
+    assert image.get_attribute("src").endswith("sub-02_task-checkerboard_desc-overview_bold.png")
+    assert image.evaluate("(image) => image.decode().then(() => image.naturalWidth)") > 500
