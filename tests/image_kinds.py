@@ -218,6 +218,10 @@ STORED_KINDS = {
     "gzip members": _recompressed(
         "run.nii.gz", lambda raw: gzip.compress(raw[:999], 1) + gzip.compress(raw[999:], 1)
     ),
+    "gzip and a line end": _recompressed("run.nii.gz", lambda raw: gzip.compress(raw, 1) + b"\n"),
+    "gzip and padding": _recompressed(
+        "run.nii.gz", lambda raw: gzip.compress(raw, 1) + bytes(500) + b"</html>"
+    ),
     "bzip2": _recompressed("run.nii.bz2", bz2.compress),
     "datalad link": _datalad_link,
     "volume list": _volume_list,

@@ -1,16 +1,15 @@
 """Decoding text files, whichever editor or spreadsheet saved them."""
 
 import codecs
-import gzip
 import json
 import logging
 import re
 import tomllib
-import zlib
 from pathlib import Path
 from typing import Any
 
 from nipype_tsqa.errors import InputError
+from nipype_tsqa.io.inflating import GZIP_SIGNATURE, InflateError, open_gzip
 
 MAX_TEXT_BYTES = 256 * 2**20
 """The most that a text file may hold, after decompression."""
@@ -147,7 +146,7 @@ def shorten(value: Any, width: int = 60) -> str:
 def _read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+            stream = open_gzip(file) if file.peek(2).startswith(GZIP_SIGNATURE) else file
             content = bytearray()
             while len(content) <= MAX_TEXT_BYTES and (chunk := stream.read(2**20)):
                 content += chunk
@@ -157,7 +156,7 @@ def _read_bytes(path: Path) -> bytes:
                 f"{path} is a link without content. In a DataLad dataset, run `datalad get` on it."
             ) from None
         raise InputError(f"{path} does not exist. Check the path.") from None
-    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+    except (EOFError, InflateError) as error:
         raise InputError(f"{path} is truncated or corrupt ({error}). Copy it again.") from None
     except OSError as error:
         raise InputError(

@@ -7,9 +7,8 @@ from contextlib import contextmanager
 from io import BufferedIOBase
 from pathlib import Path
 
-from isal import igzip, isal_zlib
-
 from nipype_tsqa.errors import InputError
+from nipype_tsqa.io.inflating import InflateError, open_gzip
 
 FETCH_AGAIN = "Copy, download or convert it again."
 
@@ -56,7 +55,7 @@ def open_stream(path: Path) -> BufferedIOBase:
     """Open a file to read its inflated content."""
     match compression(path):
         case "gzip":
-            return igzip.IGzipFile(path, "rb")
+            return open_gzip(path.open("rb"))
         case "bzip2":
             return bz2.BZ2File(path)
     return path.open("rb")
@@ -69,7 +68,7 @@ def explain_failure(path: Path) -> Iterator[None]:
         yield
     except EOFError as error:
         raise InputError(f"{path} is truncated: it ends too soon. {FETCH_AGAIN}") from error
-    except (OSError, zlib.error, isal_zlib.error) as error:  # type: ignore[misc]
+    except (OSError, zlib.error, InflateError) as error:
         if reason := getattr(error, "strerror", None):
             remedy = "Check its permissions and its disk."
             raise InputError(f"{path} cannot be read ({reason}). {remedy}") from error
