@@ -11,10 +11,12 @@ from nipype_tsqa.errors import InputError
 
 NOTE_SEVERITY: dict[str, Literal["info", "warn", "fail"]] = {
     "blank_volumes": "fail",
+    "idle_option": "info",
     "irregular_timing": "info",
     "no_orientation": "info",
     "non_finite": "warn",
     "non_finite_voxels": "info",
+    "slice_axis_inferred": "info",
     "slice_axis_mismatch": "warn",
     "slice_timing_invalid": "warn",
     "slice_timing_milliseconds": "info",
@@ -183,10 +185,41 @@ def _header_repetition_time(step: float, unit: str) -> tuple[float | None, list[
     return missing(f"The image header's time step of {step:g} cannot be right")
 
 
+def is_slice_time_corrected(metadata: Mapping[str, Any]) -> bool:
+    """Tell whether the sidecars say that all slices were moved to one moment."""
+    return str(metadata.get("SliceTimingCorrected")).lower() in ("true", "1")
+
+
+def start_time(metadata: Mapping[str, Any]) -> float:
+    """Give the moment of a volume, in seconds, to which slice-time correction moved its slices."""
+    moment = _number(metadata.get("StartTime"))
+    return moment if is_slice_time_corrected(metadata) and math.isfinite(moment) else 0.0
+
+
+def acquisition_duration(metadata: Mapping[str, Any], repetition_time: float) -> float:
+    """Give the seconds that a volume's slices take: in a sparse run, less than the TR.
+
+    Examples
+    --------
+    >>> acquisition_duration({"DelayTime": 1.5}, 3.5), acquisition_duration({}, 3.5)
+    (2.0, 3.5)
+    """
+    stated = (
+        _number(metadata.get("FrameAcquisitionDuration")),
+        repetition_time - _number(metadata.get("DelayTime")),
+        # The older name of the first. dcm2niix writes the length of the whole scan there.
+        _number(metadata.get("AcquisitionDuration")),
+    )
+    return next((one for one in stated if 0 < one <= repetition_time), repetition_time)
+
+
 def settle_slice_axis(
-    metadata: Mapping[str, Any], header_axis: int | None, name: str
+    metadata: Mapping[str, Any], header_axis: int | None, name: str, shape: tuple[int, ...] = ()
 ) -> tuple[int, list[Note]]:
     """Decide along which axis slices were acquired: the sidecar's, the header's, or 2.
+
+    The sidecar gives it as ``SliceEncodingDirection``, or else by a ``SliceTiming`` whose length
+    fits only one axis.
 
     Parameters
     ----------
@@ -196,6 +229,8 @@ def settle_slice_axis(
         The slice axis in the header's ``dim_info``.
     name : str
         The image, for messages.
+    shape : tuple of int
+        Its grid.
 
     Examples
     --------
@@ -204,7 +239,7 @@ def settle_slice_axis(
     """
     direction = _slice_direction(metadata)
     if not direction:
-        return (2 if header_axis is None else header_axis), []
+        return _axis_of_slice_timing(metadata, header_axis, shape)
     if direction not in ("i", "j", "k", "i-", "j-", "k-"):
         raise InputError(
             f"{name}: SliceEncodingDirection in its sidecar is {direction!r:.40}. "
@@ -219,6 +254,23 @@ def settle_slice_axis(
         "after conversion, correct the sidecar."
     )
     return axis, [Note("slice_axis_mismatch", message)]
+
+
+def _axis_of_slice_timing(
+    metadata: Mapping[str, Any], header_axis: int | None, shape: tuple[int, ...]
+) -> tuple[int, list[Note]]:
+    usual = 2 if header_axis is None else header_axis
+    n_times = _numbers(metadata.get("SliceTiming")).size
+    if n_times < 2 or shape.count(n_times) != 1 or shape[usual] == n_times:
+        return usual, []
+    axis = shape.index(n_times)
+    against = "" if header_axis is None else f", although the image header says {header_axis}"
+    message = (
+        f"SliceTiming has {n_times} times, which fit only axis {axis}, so the slices were taken to "
+        f"lie along it{against}. Set SliceEncodingDirection in the sidecar to {'ijk'[axis]}, or to "
+        f"{'ijk'[axis]}- if reorienting the image has reversed their order."
+    )
+    return axis, [Note("slice_axis_mismatch" if against else "slice_axis_inferred", message)]
 
 
 def with_slice_axis(metadata: Mapping[str, Any], axis: int | None) -> dict[str, Any]:
@@ -246,15 +298,15 @@ def settle_slice_timing(
     >>> settle_slice_timing({"SliceTiming": [0, 1], "SliceEncodingDirection": "k-"}, 2, 2.0)
     ((1.0, 0.0), [])
     """
-    corrected = str(metadata.get("SliceTimingCorrected")).lower() in ("true", "1")
-    if corrected or metadata.get("SliceTiming") is None:
+    if is_slice_time_corrected(metadata) or metadata.get("SliceTiming") is None:
         return None, []
 
     def unusable(cause: str) -> tuple[None, list[Note]]:
         message = (
             f"SliceTiming in the sidecar {cause}, so it was ignored and lags include the delays "
             "between slices. List one time per slice, in seconds from the start of the volume, "
-            "or set SliceTimingCorrected to true if the data were corrected."
+            "and check SliceEncodingDirection; or set SliceTimingCorrected to true if the data "
+            "were corrected."
         )
         return None, [Note("slice_timing_invalid", message)]
 
@@ -265,8 +317,9 @@ def settle_slice_timing(
         return unusable("holds something other than times of 0 or more")
     longest = (repetition_time or _LONGEST_USUAL_TR) * (1 + _TR_TOLERANCE)
     if times.max() > longest:
-        # Slices fill much of the TR. Small excesses are a wrong TR or slice numbers instead.
-        if not longest / 4 < times.max() / 1000 <= longest:
+        # Slices fill much of the TR, or half a second of a sparse run's long one. Small excesses
+        # are a wrong TR or slice numbers instead.
+        if not min(longest / 4, 0.5) < times.max() / 1000 <= longest:
             return unusable(f"runs to {times.max():g}, past the end of the volume")
         times /= 1000
         message = "SliceTiming in the sidecar was read as milliseconds. BIDS asks for seconds."

@@ -71,6 +71,32 @@ def test_missing_values_at_the_ends_are_cut_and_counted():
 
 
 @pytest.mark.parametrize(
+    ("text", "column", "n_gaps"),
+    [
+        ("\n" + rows(), None, 1),
+        ('""\n""\n' + rows(), None, 2),
+        ("\t9\n" + rows("{}\t9\n"), 0, 1),
+        (",9\n" + rows("{},9\n"), 0, 1),
+        ("\t\n" + rows("{}\t9\n"), 0, 1),
+        ("a;b\n;\n" + rows("{};9\n"), "a", 1),
+        ("\n" + rows("{}\t9\n"), 0, 0),
+        ("# a comment\n\n" + rows(), None, 0),
+        ("\nprobe\n" + rows(), None, 0),
+        ("\n" + rows("{}\n\n"), None, 0),
+    ],
+)
+def test_empty_cells_at_the_start_are_counted(text, column, n_gaps):
+    recording = read_recording(write("probe.txt", text), column)
+    assert_array_equal(recording.samples, VALUES)
+    assert recording.n_leading_gaps == n_gaps
+
+
+def test_a_stray_byte_after_a_compressed_recording_is_passed_over():
+    Path("probe.tsv.gz").write_bytes(gzip.compress(rows().encode()) + b"\n")
+    assert_array_equal(read_recording("probe.tsv.gz").samples, VALUES)
+
+
+@pytest.mark.parametrize(
     ("text", "sidecar", "column", "cause"),
     [
         (rows("9\t{}\n"), SIDECAR, None, "several columns.*'cardiac', 'respiratory'"),

@@ -91,6 +91,28 @@ def test_slice_axis(direction, in_header, expected):
     assert outcome(settle_slice_axis(metadata, in_header, "a.nii")) == expected
 
 
+@pytest.mark.parametrize(
+    ("shape", "in_header", "direction", "expected"),
+    [
+        ((32, 16, 32), None, None, (1, "slice_axis_inferred")),
+        ((16, 32, 24), 2, None, (0, "slice_axis_mismatch")),
+        ((16, 32, 16), None, None, (2,)),
+        ((16, 16, 32), None, None, (2,)),
+        ((32, 16, 32), 1, None, (1,)),
+        ((32, 16, 32), None, "k", (2,)),
+    ],
+)
+def test_slice_timing_that_fits_one_axis_gives_it(shape, in_header, direction, expected):
+    metadata = {"SliceTiming": [k / 8 for k in range(16)], "SliceEncodingDirection": direction}
+    assert outcome(settle_slice_axis(metadata, in_header, "a.nii", shape)) == expected
+
+
+@pytest.mark.parametrize("repetition_time", [12.0, None])
+def test_milliseconds_are_recognised_in_a_sparse_run(repetition_time):
+    times, _ = settle_slice_timing({"SliceTiming": [0, 500, 1000]}, 3, repetition_time)
+    assert times == (0, 0.5, 1)
+
+
 def test_an_unknown_slice_direction_is_refused():
     with pytest.raises(InputError, match=r"a.nii: SliceEncodingDirection .* 'axial'"):
         settle_slice_axis({"SliceEncodingDirection": "axial"}, 2, "a.nii")

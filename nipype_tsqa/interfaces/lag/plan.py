@@ -18,14 +18,23 @@ from nipype_tsqa.algorithms.lag import (
     slice_times,
 )
 from nipype_tsqa.algorithms.lag.timing import checked_time_range
-from nipype_tsqa.errors import NotApplicableError, SettingsError
+from nipype_tsqa.errors import InputError, NotApplicableError, SettingsError
 from nipype_tsqa.io.details.lag import Settled
 from nipype_tsqa.io.images import Geometry, read_header, read_sidecars
 from nipype_tsqa.io.lag import read_epochs, read_recording
-from nipype_tsqa.io.metadata import settle_slice_timing, with_slice_axis
+from nipype_tsqa.io.lag.inputs import Recording
+from nipype_tsqa.io.metadata import (
+    acquisition_duration,
+    is_slice_time_corrected,
+    settle_slice_timing,
+    start_time,
+    with_slice_axis,
+)
 
 # No scanner's grid is longer. CIFTI data that were converted to NIfTI fill rows of 32,767.
 LONGEST_GRID = 2048
+# Seconds by which a probe may be misplaced without harm to the lags.
+_NEGLIGIBLE_SHIFT = 0.05
 
 Options = Mapping[str, Any]
 
@@ -97,10 +106,16 @@ def make_plan(options: Options) -> LagPlan:
     epochs = read_epochs(options["epochs_file"]) if "epochs_file" in options else None
     volumes = select_volumes(n_volumes, step, time_range=options.get("time_range"), epochs=epochs)
     volumes[: options.get("dummy_scans", 0)] = False
+    volumes &= ~np.isin(np.arange(n_volumes), options.get("excluded_volumes", []))
+    recording = None
+    if "regressor_file" in options:
+        recording, n_without = _recording(options, step, n_volumes, start_time(metadata))
+        volumes[:n_without] = False
 
     axis = geometry.slice_axis
-    asked = _asked_slice_timing(options, geometry.shape[axis], step, is_grid)
-    is_corrected = str(metadata.get("SliceTimingCorrected")).lower() in ("true", "1")
+    duration = acquisition_duration(metadata, step)
+    asked = _asked_slice_timing(options, geometry.shape[axis], duration, is_grid)
+    is_corrected = is_slice_time_corrected(metadata)
     if asked is None and options["slice_order"] == "auto" and is_grid:
         timing, _ = settle_slice_timing(metadata, geometry.shape[axis], step)
     else:
@@ -108,13 +123,6 @@ def make_plan(options: Options) -> LagPlan:
     sampling = Sampling(step, geometry.voxel_size if is_grid else None, timing, axis, volumes)
     sampling.check_slices(geometry.shape)
     timeline = make_timeline(n_volumes, sampling, settings)
-
-    recording = None
-    if "regressor_file" in options:
-        recording = _recording(options, step, n_volumes)
-        # Slice-time correction moves all slices to one moment, which fMRIPrep calls StartTime.
-        if is_corrected and isinstance(moment := metadata.get("StartTime"), int | float):
-            recording = recording.delayed(-moment)
     unused = is_corrected and asked is not None
     return LagPlan(metadata, geometry, settings, sampling, timeline, recording, unused)
 
@@ -151,7 +159,7 @@ def _settings(options: Options, geometry: Geometry, is_grid: bool) -> LagSetting
 
 
 def _asked_slice_timing(
-    options: Options, n_slices: int, step: float, is_grid: bool
+    options: Options, n_slices: int, duration: float, is_grid: bool
 ) -> tuple[float, ...] | None:
     """Give the slice times that the options state, if they state any."""
     if "slice_timing" not in options and options["slice_order"] in ("auto", "none"):
@@ -160,10 +168,14 @@ def _asked_slice_timing(
         raise NotApplicableError("Surface data have no slices. Drop slice_timing and slice_order.")
     if "slice_timing" in options:
         return tuple(options["slice_timing"])
-    return slice_times(options["slice_order"], n_slices, step)
+    return slice_times(options["slice_order"], n_slices, duration)
 
 
-def _recording(options: Options, step: float, n_volumes: int) -> Probe:
+def _recording(options: Options, step: float, n_volumes: int, moment: float) -> tuple[Probe, int]:
+    """Put the probe on the clock of a run whose volumes stand for `moment` after their start.
+
+    Also count the volumes at the start for which a probe with a row for each has no value.
+    """
     path = options["regressor_file"]
     recording = read_recording(path, options.get("regressor_column"))
     frequency = options.get("regressor_freq", recording.frequency)
@@ -176,4 +188,29 @@ def _recording(options: Options, step: float, n_volumes: int) -> Probe:
             f"gives its rate. Set regressor_freq, in Hz; one sample per volume is {1 / step:.8g}."
         )
     interval = step if frequency is None else 1 / frequency
-    return Probe(recording.samples, interval, recording.n_leading_gaps * interval - run_start)
+    n_deleted = run_start / step
+    # A confounds column has the timing of the volumes, whatever was done to their slices.
+    is_per_volume = (
+        recording.run_start is None
+        and math.isclose(interval, step, rel_tol=1e-3)
+        and math.isclose(n_deleted, round(n_deleted), abs_tol=1e-3)
+    )
+    n_rows = n_volumes + round(n_deleted) if is_per_volume else None
+    n_gaps = _leading_gaps(recording, n_rows, interval, path)
+    probe = Probe(recording.samples, interval, n_gaps * interval - run_start)
+    if is_per_volume:
+        return probe, min(max(n_gaps - round(n_deleted), 0), n_gaps)
+    return probe.delayed(-moment), 0
+
+
+def _leading_gaps(recording: Recording, n_rows: int | None, interval: float, path: str) -> int:
+    """Count the missing samples at the start. Empty rows are such if that makes `n_rows` rows."""
+    n_gaps, n_empty = recording.n_leading_gaps, recording.n_empty_rows
+    if n_gaps + len(recording.samples) - n_empty == n_rows:
+        return n_gaps - n_empty
+    if n_gaps + len(recording.samples) == n_rows or n_empty * interval <= _NEGLIGIBLE_SHIFT:
+        return n_gaps
+    raise InputError(
+        f"{path} starts with an empty row, which may be a missing sample or only a gap. Write n/a "
+        "there, or delete the line."
+    )

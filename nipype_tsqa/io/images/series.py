@@ -165,7 +165,9 @@ def _settle(
     if geometry.is_surface:
         return geometry, None, notes
 
-    axis, axis_notes = settle_slice_axis(metadata, image.slice_axis, str(image.path))
+    axis, axis_notes = settle_slice_axis(
+        metadata, image.slice_axis, str(image.path), geometry.shape
+    )
     slice_timing, timing_notes = settle_slice_timing(metadata, geometry.shape[axis], seconds)
     notes += axis_notes + timing_notes
     if not geometry.has_orientation and not image.is_settled:

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from nipype_tsqa.errors import InputError
 from nipype_tsqa.io.images import read_sidecars
 from nipype_tsqa.io.tables import Table, read_table
 from nipype_tsqa.io.tables.cells import name_key
-from nipype_tsqa.io.text import read_json, shorten
+from nipype_tsqa.io.text import read_json, read_text, shorten
 
 _EXTENSION = re.compile(r"(\.[^._]*)?(\.gz)?$", re.IGNORECASE)
 _BIDS_RECORDING = re.compile(r"_(physio|stim)$")
@@ -34,12 +35,15 @@ class Recording:
         Seconds from the file's first row to the start of the run, if a sidecar gives them.
     n_leading_gaps : int
         How many rows without a value come before `samples`.
+    n_empty_rows : int
+        How many of those are wholly empty, and so may be no samples at all.
     """
 
     samples: NDArray[np.float64]
     frequency: float | None = None
     run_start: float | None = None
     n_leading_gaps: int = 0
+    n_empty_rows: int = 0
 
 
 def read_recording(path: Path | str, column: str | int | None = None) -> Recording:
@@ -83,11 +87,13 @@ def read_recording(path: Path | str, column: str | int | None = None) -> Recordi
             "example by interpolation."
         )
     start_time = _sidecar_number(path, sidecar, "StartTime")
+    n_empty_rows = _count_empty_rows(table)
     return Recording(
         samples[known],
         _sidecar_number(path, sidecar, "SamplingFrequency", above=0),
         None if start_time is None else -start_time,
-        int(known[0]),
+        int(known[0]) + n_empty_rows,
+        n_empty_rows,
     )
 
 
@@ -117,6 +123,19 @@ def read_epochs(path: Path | str) -> NDArray[np.float64]:
 
 def _has_header(table: Table) -> bool:
     return table.names != [str(position) for position in range(len(table.names))]
+
+
+def _count_empty_rows(table: Table) -> int:
+    """Count the rows of empty cells above a table's first, which `read_table` passes over."""
+    first, *below = table.line_numbers[:2]
+    if not below or first == 1:
+        return 0
+    above = read_text(table.path).split("\n", first)[: first - 1]
+    empty = list(takewhile(lambda line: not line.strip('\t;," '), reversed(above)))
+    if len(table.names) > 1 or len(empty) < len(above):
+        # Only at the top of a single column does an empty row look like a blank line.
+        return sum(bool(line.strip(" ")) for line in empty)
+    return len(empty) // (below[0] - first)  # the file may be double-spaced
 
 
 def _choose_column(table: Table, sidecar: dict[str, Any], column: str | int | None) -> str:

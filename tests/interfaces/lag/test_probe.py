@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nipype_tsqa.errors import NotApplicableError, SettingsError
+from nipype_tsqa.errors import InputError, NotApplicableError, SettingsError
 from tests.lag_cases import delayed, noise, record, save, wave
 
 SIGNAL, OTHER = wave(seed=1), wave(seed=2)
@@ -72,6 +72,36 @@ def test_deleted_volumes_move_the_run_along_the_recording(analyse):
 def test_the_reference_time_of_a_corrected_run_is_allowed_for(analyse):
     metadata = {"RepetitionTime": 2, "SliceTimingCorrected": True, "StartTime": 0.9}
     mapped = analyse(delayed(SIGNAL, LAGS - 0.9), **record(SIGNAL), metadata=metadata)
+    assert_allclose(mapped.lag, LAGS, atol=0.02)
+
+
+@pytest.mark.parametrize("given", [{}, {"regressor_freq": 0.5, "regressor_start": 0}])
+def test_a_probe_of_one_sample_per_volume_is_on_the_runs_own_clock(analyse, given):
+    metadata = {"RepetitionTime": 2, "SliceTimingCorrected": True, "StartTime": 0.9}
+    np.savetxt("probe.txt", SIGNAL(TIMES + 0.9))
+    run = delayed(SIGNAL, LAGS - 0.9)
+    mapped = analyse(run, regressor_file="probe.txt", metadata=metadata, **given)
+    assert_allclose(mapped.lag, LAGS, atol=0.02)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_the_runs_length_tells_an_empty_first_cell_from_a_blank_line(analyse, first):
+    Path("probe.txt").write_text("\n" + "\n".join(map(str, SIGNAL(TIMES[first:]))))
+    assert_allclose(analyse(RUN, regressor_file="probe.txt").lag, LAGS, atol=0.02)
+    with pytest.raises(InputError, match="starts with an empty row"):
+        analyse(RUN[..., :150], regressor_file="probe.txt")
+
+
+@pytest.mark.parametrize(
+    "sparse",
+    [
+        {"RepetitionTime": 2, "DelayTime": 1.1},
+        {"VolumeTiming": TIMES.tolist(), "FrameAcquisitionDuration": 0.9},
+    ],
+)
+def test_the_slices_of_a_sparse_run_fill_only_its_acquisition(analyse, sparse):
+    run = delayed(SIGNAL, LAGS - [0, 0.3, 0.6])
+    mapped = analyse(run, **record(SIGNAL), metadata=sparse, slice_order="ascending")
     assert_allclose(mapped.lag, LAGS, atol=0.02)
 
 
