@@ -7,7 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from nipype_tsqa.errors import InputError
-from nipype_tsqa.io.bids.names import BidsFile, natural_key, parse_entities, same_value
+from nipype_tsqa.io.bids.names import (
+    GRID_ENTITIES,
+    SHARED_ENTITIES,
+    BidsFile,
+    natural_key,
+    parse_entities,
+    same_value,
+)
 from nipype_tsqa.io.text import read_json, shorten
 
 _IMAGE_EXTENSIONS = (
@@ -15,9 +22,6 @@ _IMAGE_EXTENSIONS = (
     *(".hdr", ".hdr.gz", ".head", ".mgh", ".mgz"),
 )
 _BARE_DATA_EXTENSIONS = (".img", ".img.gz", ".brik", ".brik.gz")
-_GRID_ENTITIES = frozenset({"space", "cohort", "res", "den"})
-# One mask and one confounds table serve all the echoes and parts of an acquisition.
-_SHARED_ENTITIES = frozenset({"desc", "echo", "part"})
 
 
 class Dataset:
@@ -77,7 +81,7 @@ class Dataset:
         if bold.extension == ".dtseries.nii":
             return None
         masks = self._applicable(bold, bold.folder, "mask", [".nii", ".nii.gz"], desc="brain")
-        return _of_same_scan(masks, bold, may_lack=_SHARED_ENTITIES)
+        return _of_same_scan(masks, bold, may_lack=SHARED_ENTITIES)
 
     def confounds(self, bold: BidsFile) -> Path | None:
         """Find fMRIPrep's confounds, under the newest name that there is."""
@@ -86,7 +90,16 @@ class Dataset:
             for suffix in ("regressors", "timeseries")
             for table in self._applicable(bold, bold.folder, suffix, [".tsv"], desc="confounds")
         ]
-        return _of_same_scan(tables, bold, may_lack=_SHARED_ENTITIES | _GRID_ENTITIES)
+        return _of_same_scan(tables, bold, may_lack=SHARED_ENTITIES | GRID_ENTITIES)
+
+    def same_scan(self, bold: BidsFile) -> BidsFile | None:
+        """Find a run here that is the scan from which `bold`, of another dataset, was made."""
+        wanted = _scan_entities(bold)
+        for file in filter(self._is_run, self._files.get((bold.folder, "bold"), [])):
+            own = _scan_entities(file)
+            if own.keys() == wanted.keys() and all(same_value(k, own[k], wanted[k]) for k in own):
+                return file
+        return None
 
     def _is_run(self, file: BidsFile) -> bool:
         """Voxel data without their header count too, so that the loss is reported."""
@@ -153,6 +166,10 @@ def without_stale_slice_fields(metadata: dict[str, Any], file: BidsFile) -> dict
     elif str(corrected).lower() not in ("false", "0"):
         stale = {"SliceTiming"}
     return {key: value for key, value in metadata.items() if key not in stale}
+
+
+def _scan_entities(file: BidsFile) -> dict[str, str]:
+    return {k: v for k, v in file.entities.items() if k not in GRID_ENTITIES | SHARED_ENTITIES}
 
 
 def _free_words(file: BidsFile) -> set[str]:

@@ -6,7 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 
 # Entities whose values are numbers, so that run-1 and run-01 mean the same.
-_INDICES = frozenset({"run", "echo", "flip", "inv", "chunk", "res"})
+_INDICES = frozenset({"run", "echo", "flip", "inv", "chunk", "res", "cohort"})
+GRID_ENTITIES = frozenset({"space", "cohort", "res", "den"})
+"""The entities that say onto which grid a scan was resampled."""
+SHARED_ENTITIES = frozenset({"desc", "echo", "part"})
+"""The entities in which the images of one scan differ. One mask and one table serve them all."""
 _AFNI_VIEW = re.compile(r"\+(orig|acpc|tlrc)$")
 # Before version 1.2, fMRIPrep appended to the source's name: ..._bold_space-T1w_preproc.nii.gz.
 _OLD_FMRIPREP = re.compile(r"(.*)_bold((?:_[^_]+-[^_]+)*)_(preproc|brainmask|confounds)")

@@ -3,22 +3,21 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from nipype_tsqa.errors import InputError, SettingsError
 from nipype_tsqa.io.bids.dataset import Dataset, without_stale_slice_fields
-from nipype_tsqa.io.bids.index import index_files, list_files
+from nipype_tsqa.io.bids.index import index_files
 from nipype_tsqa.io.bids.names import BidsFile
+from nipype_tsqa.io.bids.related import Relatives
 from nipype_tsqa.io.bids.selection import (
     listing,
     select_by_filters,
     select_by_labels,
     without_prefix,
 )
-from nipype_tsqa.io.text import read_json
 
 _LOGGER = logging.getLogger(__name__)
 
@@ -120,8 +119,8 @@ def find_runs(
     by_name = defaultdict(list)
     for file in files:
         by_name[file.name.casefold()].append(file)  # some file systems ignore case
-    related = [dataset, *(Dataset(path, list_files(path, subjects)) for path in _related(root))]
-    return [_describe(namesakes, related) for namesakes in by_name.values()]
+    relatives = Relatives(root, subjects)
+    return [_describe(namesakes, dataset, relatives) for namesakes in by_name.values()]
 
 
 def _labels(labels: Iterable[object] | str | None) -> list[str]:
@@ -146,23 +145,12 @@ def _check_subjects(root: Path, subjects: list[str]) -> None:
         )
 
 
-def _related(root: Path) -> list[Path]:
-    """Find the raw dataset behind derivatives (for events), or fMRIPrep's output (confounds)."""
-    folders = sorted(root.glob("derivatives/fmriprep*"))[:1]
-    with suppress(InputError, LookupError, TypeError):
-        link = read_json(root / "dataset_description.json")["DatasetLinks"]["raw"]
-        folders.append(root / str(link).removeprefix("file://"))
-    # fMRIPrep 20 and earlier put a further folder named fmriprep inside the one they were given.
-    folders += [parent.parent for parent in root.parents[:2] if parent.name == "derivatives"]
-    return list(dict.fromkeys(folders))
-
-
 def _folder_entities(file: BidsFile) -> dict[str, str]:
     return {part[:3]: part[4:] for part in file.folder.parts if part != "func"}
 
 
-def _describe(namesakes: list[BidsFile], datasets: list[Dataset]) -> BoldRun:
-    file, own = namesakes[0], datasets[0]
+def _describe(namesakes: list[BidsFile], own: Dataset, relatives: Relatives) -> BoldRun:
+    file = namesakes[0]
     identity = (file.path, file.name, file.folder, file.entities)
     try:
         _check_place(namesakes)
@@ -173,18 +161,9 @@ def _describe(namesakes: list[BidsFile], datasets: list[Dataset]) -> BoldRun:
         *identity,
         metadata=metadata,
         mask_file=own.mask(file),
-        confounds_file=own.confounds(file) or _fetched_confounds(file, datasets[1:]),
-        events_file=next(filter(None, (dataset.events(file) for dataset in datasets)), None),
+        confounds_file=own.confounds(file) or relatives.confounds(file),
+        events_file=own.events(file) or relatives.events(file),
     )
-
-
-def _fetched_confounds(file: BidsFile, datasets: list[Dataset]) -> Path | None:
-    """Find confounds elsewhere; those that DataLad has not fetched must not stop a raw run."""
-    path = next(filter(None, (dataset.confounds(file) for dataset in datasets)), None)
-    if path and not path.exists():
-        _LOGGER.warning("%s has no content, so motion is not shown. Run `datalad get` on it.", path)
-        return None
-    return path
 
 
 def _check_place(namesakes: list[BidsFile]) -> None:

@@ -3,18 +3,19 @@
 import difflib
 import logging
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from nipype_tsqa.errors import InputError, SettingsError
 from nipype_tsqa.io.bids.dataset import Dataset
 from nipype_tsqa.io.bids.names import BidsFile, natural_key, same_value
+from nipype_tsqa.io.bids.spaces import expand_space, grid_name, is_on_grid
 from nipype_tsqa.io.text import read_json, shorten
 
 _LOGGER = logging.getLogger(__name__)
 
-# pybids' names, which filter files use, where they differ from those in file names.
+# The names of BIDS and pybids, which filter files use, where they differ from those in file names.
 _SHORT_KEYS = {
     "subject": "sub",
     "session": "ses",
@@ -24,16 +25,34 @@ _SHORT_KEYS = {
     "direction": "dir",
     "resolution": "res",
     "density": "den",
+    "description": "desc",
+    "hemisphere": "hemi",
+    "inversion": "inv",
+    "modality": "mod",
+    "mtransfer": "mt",
+    "nucleus": "nuc",
+    "processing": "proc",
+    "segmentation": "seg",
+    "staining": "stain",
+    "template": "tpl",
+    "tracer": "trc",
+    "volume": "voi",
 }
 _LONG_KEYS = {short: long for long, short in _SHORT_KEYS.items()}
 _NAME_KEYS = frozenset(_LONG_KEYS) | {
-    *("task", "run", "echo", "flip", "inv", "mt", "part", "chunk", "space", "cohort", "hemi"),
-    *("desc", "datatype", "suffix", "extension"),
+    *("task", "run", "echo", "flip", "part", "chunk", "space", "cohort", "atlas", "scale", "label"),
+    *("sample", "tracksys", "recording", "split", "roi", "from", "to", "mode", "model", "subset"),
+    *("datatype", "suffix", "extension", "fmap", "scans"),
 }
-_OTHER_SECTIONS = frozenset({"t1w", "t2w", "flair", "fmap", "sbref", "roi", "dwi", "pet", "asl"})
+# Arguments of pybids' query that choose nothing among the runs of one dataset.
+_QUERY_ARGUMENTS = ("scope", "return_type", "target", "absolute_paths")
+# pybids' Query, as fMRIPrep's config files spell it and as Python prints it.
+_QUERY = re.compile(r"<?Query\.(NONE|ANY|REQUIRED|OPTIONAL)(: \d>)?")
+_QUERY_CHOICES = {"NONE": [None], "ANY": ["*"], "REQUIRED": ["*"], "OPTIONAL": [None, "*"]}
+_OTHER_SECTIONS = frozenset(
+    {"t1w", "t2w", "flair", "fmap", "sbref", "roi", "mask", "dwi", "pet", "asl"}
+)
 _DEFAULT_FILTERS = {"part": [None, "mag"], "desc": [None, "preproc"]}
-# What fMRIPrep's --output-spaces calls the run's own grid, which has no space in its name.
-_NATIVE_SPACES = frozenset({"native", "func", "run", "bold", "boldref", "sbref"})
 _MAX_LISTED = 20
 
 
@@ -66,15 +85,16 @@ def select_by_labels(files: list[BidsFile], key: str, labels: Sequence[str]) -> 
     """Keep the files that have one of `labels` for the entity `key`; all if there are none."""
     if not labels:
         return files
-    hits = {label: _matcher(key, label) for label in labels}
-    kept = [file for file in files if any(matches(file) for matches in hits.values())]
-    unused = [label for label, matches in hits.items() if not any(map(matches, kept))]
+    if key == "space":
+        labels = [grid for label in labels for grid in expand_space(label)]
+    kept = [file for file in files if any(_has_label(file, key, label) for label in labels)]
+    unused = [label for label in labels if not any(_has_label(file, key, label) for file in kept)]
     if unused:
         absent = "native" if key == "space" else None
         found = (file.entities.get(key, absent) for file in files)
         message = _no_match(key, unused, found)
         if key == "space" and any(":" in label for label in unused):
-            message += " Their grids: " + listing(map(_grid_name, files)) + "."
+            message += " Their grids: " + listing(grid_name(file.entities) for file in files) + "."
         if not kept:
             raise SettingsError(message)
         _LOGGER.warning("%s", message)
@@ -87,12 +107,15 @@ def select_by_filters(
     """Keep the files that pass a filter on entities and metadata, with pybids' meanings."""
     filters = {_SHORT_KEYS.get(key, key): value for key, value in _bold_section(filters).items()}
     regex = bool(filters.pop("regex_search", False))
+    drop_unknown = filters.pop("invalid_filters", "error") == "drop"
     for key, wanted in (_DEFAULT_FILTERS | filters).items():
-        choices = list(wanted) if isinstance(wanted, list | tuple) else [wanted]
-        if not choices:
+        choices = _choices(wanted)
+        if not choices or key in _QUERY_ARGUMENTS:
             continue
         values = [_attribute(file, key, dataset) for file in files]
         if key not in _NAME_KEYS and all(value is None for value in values):
+            if drop_unknown:
+                continue
             _refuse_unknown(key, choices)
         files_before, search = files, regex and key in filters
         files = [
@@ -131,30 +154,25 @@ def _bold_section(content: Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(content, Mapping):
         raise SettingsError(f"The filter's bold section is {shorten(content)}. {example}")
     for key, wanted in content.items():
-        for choice in wanted if isinstance(wanted, list | tuple) else [wanted]:
+        for choice in _choices(wanted):
             if not isinstance(choice, str | int | float | None):
                 raise SettingsError(f"The filter gives {key} as {shorten(wanted)}. {example}")
     return dict(content)
 
 
-def _matcher(key: str, label: str) -> Callable[[BidsFile], bool]:
-    """Make the test for a label; a space may have modifiers, as in MNI152NLin6Asym:res-2."""
-    value, *modifiers = without_prefix(key, label).split(":")
-    if (key, value) == ("space", "anat"):
-        value = "T1w"  # --output-spaces takes either, and the files say T1w
-    wanted = {key: value} | {k: v for k, _, v in (item.partition("-") for item in modifiers)}
-    native = key == "space" and value in _NATIVE_SPACES
-
-    def matches(file: BidsFile) -> bool:
-        entities = {key: value} | file.entities if native else file.entities
-        return all(k in entities and same_value(k, entities[k], v) for k, v in wanted.items())
-
-    return matches
+def _choices(wanted: Any) -> list[Any]:
+    """List the values that a filter allows, with None for "absent" and "*" for "present"."""
+    choices: list[Any] = []
+    for choice in wanted if isinstance(wanted, list | tuple) else [wanted]:
+        query = _QUERY.fullmatch(str(choice))
+        choices += _QUERY_CHOICES[query[1]] if query else [choice]
+    return choices
 
 
-def _grid_name(file: BidsFile) -> str:
-    modifiers = [f"{k}-{v}" for k, v in file.entities.items() if k in ("cohort", "res", "den")]
-    return ":".join([file.entities.get("space", "native"), *modifiers])
+def _has_label(file: BidsFile, key: str, label: str) -> bool:
+    if key == "space":
+        return is_on_grid(file.entities, label)
+    return key in file.entities and same_value(key, file.entities[key], without_prefix(key, label))
 
 
 def _attribute(file: BidsFile, key: str, dataset: Dataset) -> Any:
@@ -169,7 +187,7 @@ def _attribute(file: BidsFile, key: str, dataset: Dataset) -> Any:
 
 def _passes(key: str, value: Any, choice: Any, regex: bool) -> bool:
     if value is None or choice is None:
-        return value is choice
+        return value is choice or (key, choice) == ("res", "native")
     if choice == "*" or value == choice:
         return True
     if regex:

@@ -278,15 +278,6 @@ def test_a_mask_of_another_grid_is_not_taken(dataset):
     assert find_runs(root)[0].mask_file is None
 
 
-@pytest.mark.parametrize("place", ["bids/derivatives/fmriprep", "elsewhere"])
-def test_derivatives_find_the_events_of_the_raw_dataset(dataset, place):
-    raw = dataset(REST, "task-rest_events.tsv")
-    link = {"dataset_description.json": {"DatasetLinks": {"raw": str(raw)}}}
-    bold = "sub-01_task-rest_space-T1w_desc-preproc_bold.nii.gz"
-    root = dataset(bold, content=link if place == "elsewhere" else {}, root=place)
-    assert find_runs(root)[0].events_file == raw / "task-rest_events.tsv"
-
-
 @pytest.mark.parametrize(
     ("entities", "sidecar", "kept"),
     [

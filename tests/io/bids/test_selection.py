@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from nipype_tsqa.errors import InputError, SettingsError, TsqaError
 from nipype_tsqa.io.bids import find_runs, parse_entities, read_filter_file
 from nipype_tsqa.io.bids.dataset import Dataset
-from nipype_tsqa.io.bids.selection import select_by_filters
+from nipype_tsqa.io.bids.selection import select_by_filters, select_by_labels
 from tests.text_kinds import QUICK, saved
 
 RUNS = [
@@ -92,6 +92,53 @@ def test_spaces_are_named_as_in_fmriprep(dataset):
         assert [run.name for run in runs] == [f"sub-01_task-a{grids[n]}" for n in expected]
     with pytest.raises(SettingsError, match="grids: MNI152NLin6Asym:res-1, "):
         find_runs(root, spaces=["MNI152NLin6Asym:res-3"])
+
+
+GRIDS = [
+    "space-boldref",
+    "space-MNI152NLin6Asym",
+    "space-MNI152NLin6Asym_res-1",
+    "space-MNI152NLin6Asym_res-2",
+    "space-MNIInfant+1",
+    "space-MNIInfant_cohort-2_res-2",
+    "space-anat",
+]
+
+
+@pytest.mark.parametrize(
+    ("space", "expected"),
+    [
+        ("func", [0]),
+        ("T1w", [6]),
+        ("MNI152NLin6Asym:", [1, 2, 3]),
+        ("MNI152NLin6Asym:res-native", [1]),
+        ("MNI152NLin6Asym:native:resolution-02", [1, 3]),
+        ("MNI152NLin6Asym:res-1:res-2", [2, 3]),
+        ("space-MNI152NLin6Asym_res-1", [2]),
+        ("MNIInfant:cohort-1:cohort-2", [4, 5]),
+        ("MNIInfant:cohort-1:cohort-2:res-2", [5]),
+        ("MNIInfant+2", [5]),
+    ],
+)
+def test_every_spelling_of_a_space(space, expected):
+    names = [Path(f"sub-1/func/sub-1_task-a_{grid}_desc-preproc_bold.nii") for grid in GRIDS]
+    kept = select_by_labels(Dataset(Path(), names).bold_files, "space", [space])
+    assert sorted(names.index(file.path) for file in kept) == expected
+
+
+@pytest.mark.parametrize(
+    ("section", "expected"),
+    [
+        ({"acquisition": ["<Query.NONE: 1>", "mb"]}, [0, 1, 2, 3, 4]),
+        ({"run": "<Query.ANY: 2>", "acq": Query.NONE}, [1]),
+        ({"echo": "<Query.REQUIRED: 2>", "direction": "<Query.OPTIONAL: 3>"}, [2, 3]),
+        ({"scope": "raw", "return_type": "file", "session": "b"}, [2, 3]),
+        ({"atlas": None, "inversion": None, "hemisphere": None, "run": 2}, [1]),
+        ({"invalid_filters": "drop", "colour": "red", "run": 2}, [1]),
+    ],
+)
+def test_filters_take_all_that_pybids_does(root, section, expected):
+    assert chosen(root, filters={"bold": section}) == expected
 
 
 def test_filter_files_select_what_they_do_in_fmriprep(root, tmp_path, peer):
