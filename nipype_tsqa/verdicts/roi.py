@@ -6,11 +6,11 @@ from itertools import compress
 from nipype_tsqa.io.details.roi import RoiDetails
 from nipype_tsqa.io.records import Finding, Severity
 from nipype_tsqa.io.results import Result
-from nipype_tsqa.io.roi.tables import coverage_key, read_region_names
+from nipype_tsqa.io.roi.tables import coverage_key, is_drawn, read_region_names
 from nipype_tsqa.verdicts.base import Limit, Limits, Metric, count, grade
 
 METRICS = {
-    "n_rois": Metric("Regions", "The number of regions, in all atlases that were used."),
+    "n_rois": Metric("Regions", "The regions that the images of all atlases in use have."),
     "n_rois_missing": Metric(
         "Regions without data", "Regions that are n/a: empty, or covered less than min_coverage."
     ),
@@ -51,11 +51,12 @@ _NOTES: dict[str, tuple[Severity, str]] = {
     "roi_events_skipped": ("info", ""),
     "roi_fidl_tr_mismatch": ("warn", "Correct the one that is wrong."),
     "roi_nothing_extracted": ("warn", "Check frames, ignore, and that onsets are in seconds."),
+    "roi_space_assumed": ("info", "Check that it is. Templates of one family differ too."),
     "roi_space_mismatch": ("warn", "It was applied all the same, being given as roi_file."),
     "roi_space_unknown": (
         "warn",
-        "A template atlas gives meaningless series here. If this one is aligned with the run, "
-        "put space-orig in its name.",
+        "An atlas in another space gives meaningless series. If this one is aligned with the run, "
+        "put the run's space in its name: space-orig for a run that has none.",
     ),
 }
 
@@ -75,12 +76,20 @@ def findings(result: Result[RoiDetails], limits: Limits) -> Iterator[Finding]:
 def _coverage_findings(result: Result[RoiDetails], label: str, limits: Limits) -> Iterator[Finding]:
     table = result.table(coverage_key(label))
     names = read_region_names(table)
-    used = table.numbers("n_used") > 0
-    if missing := list(compress(names, ~used)):
+    used, drawn = table.numbers("n_used") > 0, is_drawn(table)
+    n_regions = int(drawn.sum())
+    if absent := list(compress(names, ~drawn)):
+        yield Finding(
+            "roi_labels_absent",
+            "info",
+            f"The image of seg-{label} does not use {len(absent)} of the labels in its table, "
+            f"whose columns are n/a: {_some(absent)}.",
+        )
+    if missing := list(compress(names, drawn & ~used)):
         yield Finding(
             "roi_missing",
-            grade(100 * len(missing) / len(names), limits, "roi_missing_percent"),
-            f"Too little data, and so n/a, in {len(missing)} of the {count(len(names), 'region')} "
+            grade(100 * len(missing) / n_regions, limits, "roi_missing_percent"),
+            f"Too little data, and so n/a, in {len(missing)} of the {count(n_regions, 'region')} "
             f"of seg-{label}: {_some(missing)}.",
             "Look for signal loss or a cut field of view there, and check that the atlas is "
             "aligned with the run. The coverage table has the figures.",

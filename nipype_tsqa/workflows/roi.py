@@ -36,16 +36,18 @@ PLAN = _RoiPlan(
         "in_files": "bold_file",
         "mask_file": "mask_file",
         "dummy_scans": "dummy_scans",
+        "excluded_volumes": "excluded_volumes",
         "events_file": "events_file",
         "confounds_file": "confounds_file",
         "scrub_file": "scrub_timeseries_file",
     },
     defaults={"min_coverage": 0.5, "formats": ["ptseries"]},
     levels={"minimal": {"formats": []}, "full": {"formats": list(FORMATS)}},
-    hidden=("mask_file", "dummy_scans", "scrub_file"),
+    hidden=("mask_file", "dummy_scans", "excluded_volumes", "scrub_file"),
     memory=1.1,
     companions=companion_files,
-    optional=("scrub_timeseries_file",),
+    optional=("excluded_volumes", "scrub_timeseries_file"),
+    prefers={"bold_file": "realigned_file"},
     unwired=_unwired,
 )
 
@@ -61,8 +63,8 @@ def init_roi_wf(
     """Build a workflow that extracts the regions of ``atlases``, or else those of ``seg-qc``.
 
     ``inputnode`` has ``bold_file``, and optionally ``mask_file``, ``dummy_scans``,
-    ``events_file`` and ``confounds_file``. If ``ignore`` names columns, it also has the optional
-    ``scrub_timeseries_file``, for the table of `~nipype_tsqa.interfaces.VarianceScrub`.
+    ``excluded_volumes``, ``events_file`` and ``confounds_file``. If ``ignore`` names columns, it
+    also has ``scrub_timeseries_file``, for the table of `~nipype_tsqa.interfaces.VarianceScrub`.
     ``outputnode`` has the outputs of `~nipype_tsqa.interfaces.ExtractROITimeseries`.
 
     Parameters

@@ -8,11 +8,10 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from nipype_tsqa.errors import InputError, NotApplicableError, SettingsError
+from nipype_tsqa.errors import InputError, SettingsError
 from nipype_tsqa.interfaces.roi import ExtractROITimeseries
 from nipype_tsqa.io.results import Result
 from tests.roi_data import (
-    AFFINE,
     REFERENCE,
     noise,
     read_tsv,
@@ -54,7 +53,8 @@ def test_label_image_with_its_table(session):
     assert coverage["index"].tolist() == [2, 5, 7, 9]
     assert coverage["n_used"].tolist() == [32, 32, 0, 32]
     metrics = Result.load(outputs.result_file).metrics
-    assert (metrics["n_rois"], metrics["n_rois_missing"]) == (4, 1)
+    assert (metrics["n_rois"], metrics["n_rois_missing"]) == (3, 0)
+    assert metrics["roi_coverage_mean"] == 1
     sidecar = json.loads(Path(outputs.timeseries_file).with_suffix(".json").read_text())
     assert (sidecar["Atlas"], sidecar["RepetitionTime"]) == (session.atlas.name, 2)
 
@@ -160,54 +160,6 @@ def test_quality_regions(with_mask):
     # The automatic mask rounds the corners of the box.
     expected = [[level[level > 10].mean(), 900]] * 5
     np.testing.assert_allclose(found[["brain", "edge"]], expected, 1e-6 if with_mask else 0.01)
-
-
-@pytest.mark.parametrize(
-    ("run_name", "atlas_name", "reason"),
-    [
-        ("sub-1_task-a_bold", f"tpl-{MNI}_dseg", f"{MNI} space, but the run is in native"),
-        ("sub-1_space-T1w_bold", f"space-{MNI}_dseg", "but the run is in T1w"),
-        ("sub-1_space-MNI152NLin6Asym_bold", f"tpl-{MNI}_dseg", "run is in MNI152NLin6Asym"),
-        (f"sub-1_space-{MNI}_bold", "sub-1_desc-aseg_dseg", "is in native space"),
-        ("sub-1_space-T1w_bold", "sub-2_space-T1w_dseg", "is of sub-2, the run of sub-1"),
-        (f"sub-1_space-{MNI}_res-2_desc-preproc_bold", f"tpl-{MNI}_res-01_dseg", None),
-        ("sub-1_task-a_bold", "sub-1_space-orig_dseg", None),
-        ("rest", f"tpl-{MNI}_dseg", None),
-    ],
-)
-def test_atlas_of_another_space_is_skipped(session, run_name, atlas_name, reason):
-    bold, atlas = save(f"{run_name}.nii", session.data), save(f"{atlas_name}.nii", session.labels)
-    outputs = run(bold, atlases=[atlas], allow_skip=True)
-    if reason is None:
-        np.testing.assert_allclose(read_tsv(outputs.timeseries_file), session.means, 1e-10)
-        return
-    assert reason in outputs.skipped
-    assert not list(Path().glob("*.tsv"))
-    with pytest.raises(NotApplicableError, match=reason):
-        run(bold, atlases=[atlas])
-
-
-def test_atlases_that_fit_are_used_beside_those_that_do_not(session):
-    Path("other").mkdir()
-    twin = save("other/seg-slabs_dseg.nii", session.labels == 9)
-    atlases = [save(f"tpl-{MNI}_dseg.nii", session.labels), session.atlas, twin, session.atlas]
-    outputs = run(save("sub-1_bold.nii", session.data), atlases=atlases)
-    names = [Path(path).name for path in outputs.timeseries_files]
-    assert names == ["sub-1_seg-slabs_timeseries.tsv", "sub-1_seg-slabsv2_timeseries.tsv"]
-    np.testing.assert_allclose(read_tsv(outputs.timeseries_files[1]), session.means[:, 2:], 1e-10)
-    assert codes(outputs) == ["roi_atlas_skipped"]
-    assert Result.load(outputs.result_file).metrics["n_atlases_skipped"] == 1
-
-
-def test_doubt_about_the_space_is_reported(session, caplog):
-    bold = save("sub-1_bold.nii", session.data)
-    template = save(f"tpl-{MNI}_dseg.nii", session.labels)
-    assert codes(run(bold, roi_file=template)) == ["roi_space_mismatch"]
-    assert "but the run is in native space" in caplog.text
-    unnamed = save("aal.nii", session.labels, AFFINE * [2, 2, 2, 1])
-    assert codes(run(bold, atlases=[unnamed])) == ["roi_space_unknown"]
-    nb.load(session.atlas).as_reoriented([[2, -1], [0, 1], [1, -1]]).to_filename("turned.nii")
-    assert codes(run(bold, atlases=[session.atlas, "turned.nii"])) == []
 
 
 def test_dlabel_with_a_dtseries(session):

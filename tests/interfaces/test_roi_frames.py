@@ -124,6 +124,19 @@ def test_dummy_scans_stay_in_the_series_but_enter_nothing_else(session):
     assert missing_volumes(run(session, dummy_scans=3, roimethod="pca")) == [0, 1, 2]
 
 
+def test_excluded_volumes_are_treated_like_dummy_scans(session):
+    data = session.data.copy()
+    data[0], data[0, ..., 15] = 0, 50  # a part without signal, which a volume of noise fills
+    inputs = {"in_files": save("noisy.nii", data), "excluded_volumes": [15]}
+    outputs = run(session, **inputs, events_file="events.tsv", frames="a:go:s0:e0")
+    assert missing_volumes(outputs) == []
+    assert read_tsv(outputs.samples_file)["volume"].tolist() == [2, 3]
+    assert read_tsv(outputs.coverage_file)["coverage"].tolist() == [0.5, 1, 1]
+    summary = read_tsv(run(session, **inputs, eventdata="mean").samples_file)
+    np.testing.assert_allclose(summary.iloc[:, 7:], [np.delete(session.means, 15, 0).mean(0)[1:]])
+    assert missing_volumes(run(session, **inputs, roimethod="pca")) == [15]
+
+
 @pytest.mark.parametrize(
     ("inputs", "error", "message"),
     [

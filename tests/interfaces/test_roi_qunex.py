@@ -108,9 +108,10 @@ def test_one_mat_serves_a_single_session_and_its_group():
     ("options", "expected"),
     [
         ("saveind:long", ["out/l_a_ts_long.tsv", "out/l_b_ts_long.tsv"]),
-        ("saveind:wide|sessions:b|tsname:007", ["out/l_007_ts_wide.tsv"]),
+        ("saveind:wide|sessions:b|tsname:007", ["out/l_007_b_ts_wide.tsv"]),
         ("saveind:mat|sessions:b|savesessionid:yes", ["out/l_b_ts.mat"]),
         ("saveind:mat|itargetf:sfolder", ["b/l_ts.mat", "l_ts.mat"]),
+        ("saveind:mat|itargetf:sfolder|sessions:b", ["b/l_ts.mat"]),
         ("saveind=mat|itargetf=sfolder|savesessionid=true", ["b/l_b_ts.mat", "l_a_ts.mat"]),
         ("saveind:long,none|savegroup:wide|sessions:b a", ["out/l_ts_wide.tsv"]),
         ("", []),

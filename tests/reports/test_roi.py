@@ -39,6 +39,18 @@ def test_a_covered_atlas_has_no_findings():
     assert "median of the voxels from the regions of seg-slabs_dseg.nii.gz" in roi.methods(result)
 
 
+def test_labels_that_the_image_lacks_are_no_lost_signal():
+    session = write_session()
+    Path("dseg.tsv").write_text("index\tname\n" + "".join(f"{n}\tr{n}\n" for n in range(40)))
+    result = analyse(session.run, roi_file=session.atlas)
+    (finding,) = verdicts.findings(result, DEFAULTS)
+    assert (finding.code, finding.severity) == ("roi_labels_absent", "info")
+    labels = draw(result)["Series"].get_yticklabels()
+    assert [label.get_text() for label in labels] == ["r2", "r5", "r9"]
+    lost = analyse(session.run, roi_file=session.atlas, mask_file=save("m.nii", session.labels > 2))
+    assert "1 of the 3 regions" in list(verdicts.findings(lost, DEFAULTS))[-1].message
+
+
 def test_regions_with_little_data_are_named():
     session = write_session()
     mask = np.ones(session.labels.shape)

@@ -9,6 +9,7 @@ from nipype_tsqa.algorithms.roi.frames import (
     after_first,
     select_events,
     select_frames,
+    steady_frames,
     to_frames,
 )
 from nipype_tsqa.algorithms.roi.regions import (
@@ -44,5 +45,6 @@ __all__ = [
     "select_frames",
     "sphere_region",
     "standardize",
+    "steady_frames",
     "to_frames",
 ]

@@ -130,6 +130,19 @@ def after_first(n_frames: int, run_lengths: Sequence[int]) -> NDArray[np.bool_]:
     return np.concatenate([np.arange(length) >= n_frames for length in run_lengths])
 
 
+def steady_frames(
+    run_lengths: Sequence[int], dummy_scans: int, excluded: Sequence[int] = ()
+) -> NDArray[np.bool_]:
+    """Flag the frames that enter statistics: all but each run's dummy scans and the `excluded`."""
+    steady = after_first(dummy_scans, run_lengths)
+    if beyond := [frame for frame in excluded if not 0 <= frame < steady.size]:
+        raise SettingsError(
+            f"excluded_volumes has {beyond[0]}, but the volumes are 0 to {steady.size - 1}."
+        )
+    steady[list(excluded)] = False
+    return steady
+
+
 def select_frames(
     wanted: int | Sequence[bool], run_lengths: Sequence[int], good: NDArray[np.bool_]
 ) -> Selection:

@@ -27,13 +27,19 @@ class Region:
     voxels : ndarray of int
         Positions in a volume that is flattened in Fortran order. May be empty.
     in_view : float
-        The share of the region, as it was drawn, that lies inside the field of view.
+        The share of the region, as it was drawn, that lies inside the field of view. NaN for a
+        label that an atlas lists but does not use.
     """
 
     name: str
     code: int
     voxels: NDArray[np.intp]
     in_view: float = 1.0
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether the atlas has the region at all."""
+        return not np.isnan(self.in_view)
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class Coverage:
     in_view : ndarray of float
         The share of the region that lies inside the field of view.
     fraction : ndarray of float
-        ``in_view * n_covered / n_voxels``; 0 for a region without voxels.
+        ``in_view * n_covered / n_voxels``; 0 for a region without voxels, NaN if it is not drawn.
     """
 
     n_voxels: NDArray[np.intp]
@@ -116,18 +122,22 @@ def sphere_region(
     return Region(name, code, voxels, len(inside) / max(len(sphere), 1))
 
 
-def find_signal(run: NDArray[np.floating]) -> NDArray[np.bool_]:
+def find_signal(
+    run: NDArray[np.floating], used: NDArray[np.bool_] | None = None
+) -> NDArray[np.bool_]:
     """Tell which voxels of a (time, voxels) array of finite values hold signal.
 
-    A voxel that stays at zero, or at what scaling has made of zero, was masked or padded.
+    A voxel that stays at zero, or at what scaling has made of zero, was masked or padded. Only
+    the `used` volumes count, if there are any.
     """
-    first = run[0]
+    rows = np.flatnonzero(used) if used is not None and used.any() else np.arange(len(run))
+    first = run[rows[0]]
     signal = np.abs(first) > _NEARLY_ZERO * np.abs(first).max()
-    for volume in run[1:]:
+    for row in rows[1:]:
         # In most runs every voxel has shown signal after a few volumes.
         if signal.all():
             break
-        signal |= volume != first
+        signal |= run[row] != first
     return signal
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nipype_tsqa.algorithms.roi import after_first, extract, find_signal, select_frames
+from nipype_tsqa.algorithms.roi import extract, find_signal, select_frames, steady_frames
 from nipype_tsqa.errors import NotApplicableError, SettingsError
 from nipype_tsqa.interfaces.base import Diagnostic
 from nipype_tsqa.interfaces.roi.region_sets import (
@@ -78,7 +78,8 @@ class ExtractROITimeseries(Diagnostic):
         sets, reasons = self._load_sets(runs, mask)
         frames, plan = self._plan(runs, frames)
 
-        signal = np.logical_and.reduce([find_signal(run) for run in runs.data])
+        steady = np.split(self._steady(runs), np.cumsum(runs.lengths)[:-1])
+        signal = np.logical_and.reduce(list(map(find_signal, runs.data, steady)))
         voxels = DataVoxels(present, signal, mask)
         extracted = [self._extract(runs, one, voxels, frames, plan) for one in sets]
         files = [
@@ -103,6 +104,9 @@ class ExtractROITimeseries(Diagnostic):
     @property
     def _dummy_scans(self) -> int:
         return self._option("dummy_scans", 0)  # an empty field of an inputnode undoes the default
+
+    def _steady(self, runs: Runs) -> NDArray[np.bool_]:
+        return steady_frames(runs.lengths, self._dummy_scans, self._option("excluded_volumes", []))
 
     def _path(self, name: str) -> Path | None:
         return Path(self._option(name)) if self._option(name) else None
@@ -175,8 +179,8 @@ class ExtractROITimeseries(Diagnostic):
             )
         tables = self._tables(len(runs.paths))
         is_plain = not frames.windows and self.inputs.eventdata == "all"
-        dummy_scans = 0 if is_plain else self._dummy_scans
-        return plan_frames(runs, frames, ignore, badevents, events_files, tables, dummy_scans)
+        steady = is_plain or self._steady(runs)
+        return plan_frames(runs, frames, ignore, badevents, events_files, tables, steady)
 
     def _tables(self, n_runs: int) -> list[list[Path]]:
         """List each run's scrub files and confounds tables."""
@@ -199,7 +203,7 @@ class ExtractROITimeseries(Diagnostic):
         reduce = partial(
             extract, runs.data, regions, roimethod=inputs.roimethod, n_threads=inputs.num_threads
         )
-        steady = after_first(self._dummy_scans if inputs.roimethod == "pca" else 0, runs.lengths)
+        steady = inputs.roimethod != "pca" or self._steady(runs)
         series = reduce(select_frames(frames.wanted, runs.lengths, plan.good & steady))
         extractions = [series]
         if frames.windows or inputs.eventdata != "all":

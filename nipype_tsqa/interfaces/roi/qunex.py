@@ -4,6 +4,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ from nipype_tsqa.interfaces.roi.session import (
 from nipype_tsqa.io.images import Note
 from nipype_tsqa.io.qunex import outputs
 from nipype_tsqa.io.qunex.arguments import Frames, Options, parse_frames, parse_options
-from nipype_tsqa.io.qunex.lists import Session, read_list
+from nipype_tsqa.io.qunex.lists import Session, SessionList, read_list
 from nipype_tsqa.io.qunex.outputs import ENDINGS, SessionSeries, Struct
 from nipype_tsqa.io.qunex.paths import locate
 from nipype_tsqa.io.roi.atlas import load_atlas
@@ -97,7 +98,7 @@ def fc_extract_roi_timeseries(
     jobs = [
         _find_files(session, str(roiinfo), wanted, group_stem, settings) for session in sessions
     ]
-    jobs = _name_outputs(jobs, listed.name, settings)
+    jobs = _name_outputs(jobs, listed, settings)
     n_skipped = len(listed.sessions) - len(sessions)
     _say(settings, f"{listed.name}: {len(jobs)} sessions to process, {n_skipped} skipped")
 
@@ -146,14 +147,22 @@ def _find_files(
     return _Job(session.id, runs, individual_file, events_files, folder / group_stem.name)
 
 
-def _name_outputs(jobs: list[_Job], name: str, settings: Options) -> list[_Job]:
+def _name_outputs(jobs: list[_Job], listed: SessionList, settings: Options) -> list[_Job]:
     """Add the session's id to its file names on request, and wherever sessions share a folder."""
     if not settings.saveind:
         return jobs
-    sharing = Counter(job.stem.resolve() for job in jobs)
+    # The sessions that were not chosen count too: another call may save them.
+    sharing: Counter[Path] = Counter()
+    for session in listed.sessions:
+        if settings.itargetf != "sfolder":
+            sharing[jobs[0].stem.parent.resolve()] += 1
+            continue
+        with suppress(InputError):
+            sharing[session.find_runs()[0].parent.resolve()] += 1
+    name = listed.name
     named = [
         replace(job, stem=job.stem.with_name(_file_name(name, settings.tsname, job.id)))
-        if settings.savesessionid or sharing[job.stem.resolve()] > 1
+        if settings.savesessionid or sharing[job.stem.parent.resolve()] > 1
         else job
         for job in jobs
     ]

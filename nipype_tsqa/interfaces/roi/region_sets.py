@@ -12,7 +12,7 @@ from nipype_tsqa.algorithms.roi import Coverage, Region, restrict_regions
 from nipype_tsqa.algorithms.signal import brain_mask
 from nipype_tsqa.errors import NotApplicableError
 from nipype_tsqa.interfaces.roi.session import require_voxels
-from nipype_tsqa.io.images import Geometry, Note
+from nipype_tsqa.io.images import Geometry, Note, read_header
 from nipype_tsqa.io.roi.atlas import load_atlas, needs_resampling
 from nipype_tsqa.io.roi.labels import find_labels_file
 from nipype_tsqa.io.roi.runs import Runs
@@ -22,7 +22,7 @@ from nipype_tsqa.io.roi.sources import (
     load_qunex_regions,
     select_parcels,
 )
-from nipype_tsqa.io.roi.spaces import atlas_label, find_mismatch, may_differ_in_space
+from nipype_tsqa.io.roi.spaces import atlas_label, find_doubt, find_mismatch
 
 QUALITY_LABEL = "qc"
 
@@ -102,12 +102,10 @@ def load_region_set(
         resampled = needs_resampling(path, geometry)
     if mismatch := find_mismatch(path, run_name):
         notes.append(Note("roi_space_mismatch", mismatch))
-    elif resampled and may_differ_in_space(path, run_name):
-        message = (
-            f"The run is in its native space. {path.name} is on another grid, and its name gives "
-            "no space, so it was taken to be aligned with the run."
-        )
-        notes.append(Note("roi_space_unknown", message))
+    elif not is_qunex_definition(path) and (
+        doubt := find_doubt(path, read_header(path)[0], run_name, geometry, resampled=resampled)
+    ):
+        notes.append(doubt)
     return RegionSet(label, regions, path, resampled, notes)
 
 

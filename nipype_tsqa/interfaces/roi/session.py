@@ -14,7 +14,6 @@ from nipype_tsqa.algorithms.roi import (
     Region,
     Selection,
     Window,
-    after_first,
     select_events,
     select_frames,
 )
@@ -56,17 +55,16 @@ def plan_frames(
     badevents: str | int,
     events_files: Sequence[Path] = (),
     tables: Sequence[Sequence[Path]] | None = None,
-    dummy_scans: int = 0,
+    steady: NDArray[np.bool_] | bool = True,
 ) -> FramePlan:
     """Flag the bad frames, and select those of each extraction.
 
-    `tables` lists each run's confounds tables and scrub files. The first `dummy_scans` frames of
-    each run are not selected, without being bad.
+    `tables` lists each run's confounds tables and scrub files. Frames that are not `steady` are
+    not selected, without being bad.
     """
     columns = [name for name in ignore if name != "fidl"]
     per_run = zip(runs.paths, runs.lengths, tables or [()] * len(runs.paths), strict=True)
     good = ~np.concatenate([read_bad_frames(run, n, columns, own) for run, n, own in per_run])
-    steady = after_first(dummy_scans, runs.lengths)
     if not frames.windows:
         selection = select_frames(frames.wanted, runs.lengths, good & steady)
         message = f"None of the {good.size} frames is left to extract."

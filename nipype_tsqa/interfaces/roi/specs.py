@@ -3,7 +3,12 @@
 from nipype.interfaces.base import File, InputMultiObject, traits
 
 from nipype_tsqa.algorithms.roi import EVENT_SUMMARIES, ROI_METHODS
-from nipype_tsqa.interfaces.base import DiagnosticInputSpec, DiagnosticOutputSpec, InputFile
+from nipype_tsqa.interfaces.base import (
+    DiagnosticInputSpec,
+    DiagnosticOutputSpec,
+    InputFile,
+    excluded_volumes_input,
+)
 from nipype_tsqa.interfaces.kinds import OneOf, Values
 from nipype_tsqa.io.qunex.arguments import FORMATS
 
@@ -28,7 +33,7 @@ class ExtractROITimeseriesInputSpec(DiagnosticInputSpec):
     )
     atlases = InputMultiObject(
         InputFile(),
-        desc="files like roi_file, each used only if its name gives no other space than the run's",
+        desc="files like roi_file, each used only for runs in its space",
     )
     mask_file = InputFile(
         desc="brain mask; voxels outside it, or without signal, leave their regions"
@@ -92,8 +97,9 @@ class ExtractROITimeseriesInputSpec(DiagnosticInputSpec):
         value=0,
         usedefault=True,
         desc="non-steady-state volumes that start each run; they stay in the series, but enter "
-        "no event, summary, component or correlation",
+        "no event, summary, component, correlation or coverage",
     )
+    excluded_volumes = excluded_volumes_input()
     formats = Values(
         traits.Enum(*FORMATS),
         value=list(FORMATS),

@@ -16,14 +16,14 @@ from nipype_tsqa.io.roi.runs import Runs
 
 def measure(extracted: Sequence[Extracted], plan: FramePlan, n_skipped: int) -> dict[str, Any]:
     """Count regions and events, over all sets of regions."""
-    regions = [region for one in extracted for region in one.regions]
+    regions = [region for one in extracted for region in one.regions if region.is_drawn]
     coverage = [one.coverage.fraction for one in extracted if not one.source.is_quality]
     kept = sum(len(selection.rows) for selection in plan.selections)
     dropped = sum(selection.n_outside + selection.n_bad for selection in plan.selections)
     return {
         "n_rois": len(regions),
         "n_rois_missing": sum(not region.voxels.size for region in regions),
-        "roi_coverage_mean": float(np.concatenate(coverage).mean()) if coverage else None,
+        "roi_coverage_mean": float(np.nanmean(np.concatenate(coverage))) if coverage else None,
         "n_atlases_skipped": n_skipped,
         "n_roi_events": None if plan.events is None else kept,
         "n_roi_events_dropped": None if plan.events is None else dropped,

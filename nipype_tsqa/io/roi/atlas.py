@@ -1,5 +1,6 @@
 """Regions from an image: labels, one mask, a stack of masks, or a CIFTI dlabel."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from nipype_tsqa.io.roi.labels import name_regions, read_labels
 
 Voxels = dict[int, NDArray[np.intp]]
 _UNLABELLED = "???"
+_NOT_DRAWN = math.nan
 _NO_VOXELS = np.empty(0, dtype=np.intp)
 
 
@@ -32,7 +34,8 @@ def load_atlas(
     geometry : Geometry
         The run's.
     labels_file : Path, optional
-        A table of ``index`` and ``name``. Its regions are kept even if the image lacks them.
+        A table of ``index`` and ``name``. A label that the image lacks keeps its place, but
+        is not ``is_drawn``.
     resample : bool
         Accept another grid, by nearest neighbour through the affines.
 
@@ -66,18 +69,18 @@ def load_atlas(
             listed = {key for key, name in label_names[0].items() if key and name != _UNLABELLED}
             labels = sorted(listed.union(labels))
         for label in labels:
-            voxels = placed_here.get(label, _NO_VOXELS)
+            voxels, in_view = placed_here.get(label, _NO_VOXELS), _NOT_DRAWN
+            if is_stack or label in drawn_here:
+                in_view = _share_in_view(drawn_here.get(label, _NO_VOXELS), voxels, own, geometry)
             regions.append(
                 Region(
                     name=label_names[index].get(label, "") if label_names else "",
                     code=label if len(drawn) == 1 else len(regions) + 1,
                     voxels=voxels,
-                    in_view=_share_in_view(
-                        drawn_here.get(label, _NO_VOXELS), voxels, own, geometry
-                    ),
+                    in_view=in_view,
                 )
             )
-    if not regions:
+    if not any(region.is_drawn for region in regions):
         raise InputError(f"{path} has no regions: all of it is 0. Check that it is the atlas.")
     if labels_file is None:
         return _named(regions, {}), []
@@ -160,7 +163,7 @@ def _apply_table(
             f"in {labels_file.name}. Check that the table belongs to this atlas."
         )
         notes.append(Note("roi_unnamed_labels", message))
-    absent = [Region("", code, _NO_VOXELS, 0.0) for code in table.keys() - set(codes)]
+    absent = [Region("", code, _NO_VOXELS, _NOT_DRAWN) for code in table.keys() - set(codes)]
     return _named(sorted(regions + absent, key=lambda region: region.code), table), notes
 
 

@@ -87,7 +87,9 @@ def coverage_columns(regions: Sequence[Region], coverage: Coverage) -> dict[str,
         "n_used": Column(
             [region.voxels.size for region in regions], "Those in its series; 0 if that is n/a."
         ),
-        "in_view": Column(coverage.in_view, "The share of it inside the field of view."),
+        "in_view": Column(
+            coverage.in_view, "The share of it inside the field of view; n/a if the atlas lacks it."
+        ),
         "coverage": Column(coverage.fraction, "in_view times n_covered over n_voxels."),
     }
 
@@ -95,6 +97,11 @@ def coverage_columns(regions: Sequence[Region], coverage: Coverage) -> dict[str,
 def read_region_names(coverage: Table) -> list[str]:
     """Read the regions' names back from a table of coverage."""
     return [name or MISSING for name in coverage.strings("name")]
+
+
+def is_drawn(coverage: Table) -> NDArray[np.bool_]:
+    """Tell from a table of coverage which of the labels the atlas's image has."""
+    return ~np.isnan(coverage.numbers("in_view"))
 
 
 def _region_columns(regions: Sequence[Region], values: NDArray[np.float64]) -> dict[str, Column]:

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nipype_tsqa.algorithms.roi import after_first, correlate, event_locked_average, standardize
+from nipype_tsqa.algorithms.roi import correlate, event_locked_average, standardize, steady_frames
 from nipype_tsqa.io.details.roi import RoiDetails
 from nipype_tsqa.io.results import Result
-from nipype_tsqa.io.roi.tables import coverage_key, read_region_names, series_key
+from nipype_tsqa.io.roi.tables import coverage_key, is_drawn, read_region_names, series_key
 from nipype_tsqa.reports import drawing
 from nipype_tsqa.reports.base import Chart
 from nipype_tsqa.verdicts.base import count
@@ -59,7 +60,8 @@ class _Scores:
 def figures(result: Result[RoiDetails]) -> Iterator[Chart]:
     """Draw each set of regions."""
     details = result.details
-    lengths, dummy_scans = details["run_lengths"], details["dummy_scans"]
+    lengths, excluded = details["run_lengths"], result.parameters.get("excluded_volumes", ())
+    steady = steady_frames(lengths, details["dummy_scans"], excluded)
     titles = [one["title"] for one in details["extractions"]]
     titles = _legible(titles, "Extraction", range(1, len(titles) + 1))
     extractions = [
@@ -71,8 +73,9 @@ def figures(result: Result[RoiDetails]) -> Iterator[Chart]:
         label = region_set["label"]
         coverage = result.table(coverage_key(label))
         names = _legible(read_region_names(coverage), "Region", coverage.strings("index"))
-        series = result.matrix(series_key(label)).T
-        series[:, ~after_first(dummy_scans, lengths)] = np.nan
+        drawn = is_drawn(coverage)
+        names, series = list(compress(names, drawn)), result.matrix(series_key(label)).T[drawn]
+        series[:, ~steady] = np.nan
         runs = np.split(series, np.cumsum(lengths)[:-1], axis=1)
         scores = _Scores(names, np.hstack([standardize(run) for run in runs]))
         if not np.isfinite(scores.values).any():
