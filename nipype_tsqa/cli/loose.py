@@ -1,12 +1,14 @@
-"""The ``tsqa`` command: one diagnostic on loose files, with the original tool's defaults."""
+"""The ``tsqa`` command: one diagnostic on loose files."""
 
 import argparse
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from nipype_tsqa._version import __version__
 from nipype_tsqa.cli.common import run_command
+from nipype_tsqa.cli.loose_words import respell
 from nipype_tsqa.diagnostics import DIAGNOSTICS, Step
 
 # As tsqa-wf spells them.
@@ -22,7 +24,7 @@ def build_parser(only: str | None = None) -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for step in DIAGNOSTICS:
-        name = step.name.replace("_", "-")
+        name = _command(step)
         command = commands.add_parser(name, help=step.title.lower(), allow_abbrev=False)
         command.set_defaults(step=step)
         if only in (None, name):
@@ -35,7 +37,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
 
     def work() -> int:
-        arguments = build_parser(only=words[0] if words else "").parse_args(words)
+        command = words[0].replace("_", "-") if words else ""
+        step = next((step for step in DIAGNOSTICS if _command(step) == command), None)
+        typed = [command, *respell(words[1:], _options(step))] if step else words
+        arguments = build_parser(only=command).parse_args(typed)
         from nipype_tsqa.cli.loose_files import run_on_files
 
         return run_on_files(arguments)
@@ -43,12 +48,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     return run_command("tsqa", work)
 
 
-def _add_arguments(parser: argparse.ArgumentParser, step: Step) -> None:
+def _command(step: Step) -> str:
+    return step.name.replace("_", "-")
+
+
+def _interface(step: Step) -> Any:
+    return getattr(step.module("interfaces"), step.interface)
+
+
+def _options(step: Step) -> dict[str, Any]:
     from nipype_tsqa.interfaces.base import PLUMBING
     from nipype_tsqa.interfaces.options import options_of
 
-    interface = getattr(step.module("interfaces"), step.interface)
-    parser.description = interface.__doc__.splitlines()[0]
+    return options_of(_interface(step).input_spec, without=PLUMBING)
+
+
+def _add_arguments(parser: argparse.ArgumentParser, step: Step) -> None:
+    parser.description = _interface(step).__doc__.splitlines()[0]
     parser.usage = "%(prog)s FILE... [options]"
     add = parser.add_argument
     add("files", metavar="FILE", nargs="+", help="runs, or the 3D volumes of one run in order")
@@ -59,7 +75,7 @@ def _add_arguments(parser: argparse.ArgumentParser, step: Step) -> None:
     add("--dry-run", action="store_true", help="print the settings, and write nothing")
 
     group = parser.add_argument_group("options of the diagnostic")
-    for name, option in options_of(interface.input_spec, without=PLUMBING).items():
+    for name, option in _options(step).items():
         flag, text = "--" + name.replace("_", "-"), option.description
         if not option.is_switch:
             text += f"; {option.allowed}"

@@ -13,6 +13,22 @@ from nipype.interfaces.base.traits_extension import BasePath
 
 from nipype_tsqa.errors import SettingsError
 
+TRUTH_VALUES = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+
+# What the original tools take for some of our values. Undefined leaves it to the image.
+_AXES = {"i": 0, "j": 1, "k": 2}
+_ORIGINAL_SPELLINGS: dict[str, dict[str, Any]] = {
+    "time_axis": {"t": Undefined, **_AXES},
+    "slice_axis": {"slice": Undefined, **_AXES},
+    "slice_order": {
+        "0": "none",
+        "1": "ascending",
+        "2": "descending",
+        "5": "interleaved",
+        "6": "siemens",
+    },
+}
+
 
 @dataclass(frozen=True)
 class Option:
@@ -75,6 +91,11 @@ class Option:
             What to call the option in an error.
         folder : Path
             Where relative paths start.
+
+        Returns
+        -------
+        object
+            Nipype's ``Undefined`` for a word that asks for the default, as ``t`` for ``time_axis``.
         """
         if self.takes_files:
             value = _located(value, label, folder)
@@ -82,9 +103,12 @@ class Option:
 
     def parse(self, words: list[str], label: str) -> Any:
         """Check a value that was typed on the command line, and give it the trait's type."""
-        text = words[0] if len(words) == 1 else words
         if self.takes_files:
-            return self.convert(text, label)
+            return self.convert(words[0] if len(words) == 1 else words, label)
+        words = [word.strip() for word in words]
+        if len(words) > 1 and any(word.endswith(",") for word in words):
+            words = [word.removesuffix(",") for word in words]
+        text = words[0] if len(words) == 1 else words
         values = [parse_value(word) for word in words]
         readings = [*_readings(values[0] if len(words) == 1 else values), *_readings(text)]
         if isinstance(text, str) and "," in text:
@@ -100,7 +124,20 @@ class Option:
                 return self.spec(**{self.name: reading}).get_traitsfree()[self.name]
             except (traits.TraitError, KeyError):
                 continue
+        if given is Undefined:
+            return given
+        if (spelling := str(given).lower()) in (spellings := self._spellings()):
+            return spellings[spelling]
         raise SettingsError(f"{label} must be {self.allowed}, not {given!r:.80}.")
+
+    def _spellings(self) -> dict[str, Any]:
+        """Give the values for which other words may stand, by those words in lower case."""
+        kinds = _alternatives(self.trait.trait_type)
+        choices = [choice for kind in kinds for choice in getattr(kind, "values", None) or ()]
+        spellings = {str(choice).lower(): choice for choice in choices}
+        if self._takes_bool():
+            spellings |= TRUTH_VALUES
+        return spellings | _ORIGINAL_SPELLINGS.get(self.name, {})
 
     def _takes_bool(self) -> bool:
         return any(isinstance(k, traits.BaseBool) for k in _alternatives(self.trait.trait_type))

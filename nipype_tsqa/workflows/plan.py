@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from nipype import IdentityInterface, Node, Workflow
+from nipype.interfaces.base import isdefined
 
 from nipype_tsqa.interfaces.base import PLUMBING, Diagnostic
 from nipype_tsqa.interfaces.options import Option, options_of, unknown_name
@@ -88,10 +89,11 @@ class Plan:
         section, known = self.interface.diagnostic, self.options
         for name in options.keys() - known.keys():
             raise unknown_name(f"{section} option", name, known)
-        return {
+        converted = {
             name: known[name].convert(value, f"{section}.{name}", folder)
             for name, value in options.items()
         }
+        return {name: value for name, value in converted.items() if isdefined(value)}
 
     def defaults_at(self, level: str) -> dict[str, Any]:
         """Give the workflow's defaults at one of `LEVELS`."""

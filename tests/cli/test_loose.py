@@ -58,6 +58,34 @@ def test_a_dry_run_prints_the_settings(capsys):
     assert [path.name for path in Path().iterdir()] == ["a.nii"]
 
 
+@pytest.mark.parametrize(
+    ("typed", "expected"),
+    [
+        ("lag --search-range -10,10", "search_range = [-10.0, 10.0]"),
+        ("lag --search-range -1e1, 5", "search_range = [-10.0, 5.0]"),
+        ("lag --slice-order 6", 'slice_order = "siemens"'),
+        ("lag --passes 2 --refine-weighting None", 'refine_weighting = "none"'),
+        ("variance-lines --ignore-edges 0", "ignore_edges = false"),
+        ("variance-lines --do-clean=0 --ignore-edges 1", "do_clean = false"),
+        ("variance_lines -polort -1 -nerode 2", "polort = -1"),
+        ("variance-lines -mask a.nii", 'mask_file = "a.nii"'),
+        ("variance-lines -mask none", 'mask = "NONE"'),
+        ("scrub --spatial_unit slice --one_shot", "one_shot = true"),
+        ("timediff --time-axis t --slice-axis j", "slice_axis = 1"),
+    ],
+)
+def test_values_are_taken_as_typed_for_the_original(capsys, typed, expected):
+    command, *words = typed.split()
+    assert main([command, save_array("a.nii", np.tile(RAMP, 20)), *words, "--dry-run"]) == 0
+    assert expected in capsys.readouterr().out.splitlines()
+
+
+def test_the_names_of_axes_mean_the_images_own():
+    run = save_array("a.nii", RAMP, slice_axis=1)
+    assert main(["timediff", run, "--time-axis", "t", "--slice-axis", "slice", "--no-figures"]) == 0
+    assert read_tsv("a_desc-slicediff2_timeseries.tsv").shape == (6, 4)
+
+
 def test_an_atlas_is_given_as_to_tsqa_wf():
     arguments = build_parser("roi").parse_args(["roi", "bold.nii", "--atlas", "a.nii"])
     assert vars(arguments)["option.atlases"] == ["a.nii"]
