@@ -47,6 +47,7 @@ def run_participants(arguments: Namespace) -> int:
         records = _judge_again(records, output_dir, settings, draw=True)
     else:
         settings.check()
+        settings.warn_of_idle_options()
         runs = _find(arguments)
         check_output_dir(arguments.bids_dir, output_dir)
         if arguments.dry_run:

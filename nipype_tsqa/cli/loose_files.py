@@ -9,6 +9,7 @@ from typing import Any
 from nipype_tsqa.cli.common import DONE, RUN_FAILED, complain
 from nipype_tsqa.errors import InputError, NotApplicableError, SettingsError
 from nipype_tsqa.interfaces.base import Diagnostic, default_prefix
+from nipype_tsqa.interfaces.idle import warn_of_idle_options
 from nipype_tsqa.interfaces.options import Option
 from nipype_tsqa.io.atomic import to_plain
 from nipype_tsqa.io.images import read_header
@@ -93,6 +94,7 @@ def _count_volumes(file: str) -> int | None:
 
 
 def _print_settings(interface: Diagnostic) -> None:
+    warn_of_idle_options(interface)
     for name, value in to_plain(interface.dry_run()).items():
         print(f"{name} = {json.dumps(value, ensure_ascii=False)}")
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -19,10 +20,12 @@ from threadpoolctl import threadpool_limits
 
 from nipype_tsqa._version import __version__
 from nipype_tsqa.errors import InputError, NotApplicableError, SettingsError
+from nipype_tsqa.interfaces.idle import idle_options, warn_of_idle_options
 from nipype_tsqa.interfaces.options import holds_nan
 from nipype_tsqa.io.atomic import to_plain
 from nipype_tsqa.io.images import Note, collect_notes, image_stem, read_sidecars
 from nipype_tsqa.io.results import Result
+from nipype_tsqa.io.sidecars import carry_metadata, shared_metadata
 from nipype_tsqa.reports.pictures import draw_result
 
 
@@ -151,16 +154,27 @@ class Diagnostic(SimpleInterface):
         }
 
     def _input_notes(self, notes: dict[Path, list[Note]]) -> list[dict[str, str]]:
-        """Return the oddities of the runs that were read, less those that an option overrules."""
+        """Return the idle options, and the oddities of the runs that no option overrules."""
         overruled = tuple(
             code for name, code in _OVERRULED_NOTES.items() if self._option(name) is not None
         )
-        return [
+        idle = [{"code": note.code, "message": note.message} for note in idle_options(self)]
+        return idle + [
             {"code": note.code, "message": f"{path.name}: " * (len(notes) > 1) + note.message}
             for path, of_run in notes.items()
             for note in of_run
             if not note.code.startswith(overruled)
         ]
+
+    def _carry_metadata(self, result: Result, outputs: dict[str, Any]) -> None:
+        """Give the images that were written what still holds of the run's sidecars."""
+        runs = result.sources if hasattr(self.inputs, "in_files") else result.sources[:1]
+        paths = [str(file.path) for file in result.files.values()] + list(
+            map(str, outputs.values())
+        )
+        own = [Path(p) for p in paths if p.startswith(f"{result.prefix}_") and p not in runs]
+        metadata = self._option("metadata")
+        carry_metadata(own, shared_metadata(runs) if metadata is None else metadata, Path(runs[0]))
 
     def _run_interface(self, runtime: Any) -> Any:
         sources = self._sources()
@@ -168,8 +182,11 @@ class Diagnostic(SimpleInterface):
         result: Result = Result(self.diagnostic, prefix, sources, self._parameters())
         try:
             self.check_options()
+            if not self.inputs.allow_skip:  # or else a report will show them
+                warn_of_idle_options(self, logging.getLogger("nipype.interface"))
             with threadpool_limits(self.inputs.num_threads), collect_notes() as notes:
                 outputs = self._analyse(result)
+            self._carry_metadata(result, outputs)
             result.details["input_notes"] = self._input_notes(notes)
         except NotApplicableError as error:
             if not self.inputs.allow_skip:

@@ -28,6 +28,7 @@ from nipype_tsqa.io.bids import BoldRun, parse_entities
 from nipype_tsqa.io.provenance import DESCRIPTION_FILE, describe_source, other_source, source_uri
 from nipype_tsqa.io.records import FORMAT_VERSION, RECORD_ENDING, Finding, RunRecord, error_finding
 from nipype_tsqa.io.results import Derivative, Result
+from nipype_tsqa.io.sidecars import as_published
 from nipype_tsqa.io.text import read_json
 
 GENERATOR = "nipype-tsqa"
@@ -36,8 +37,13 @@ _SET_ASIDE_PREFIX = ".earlier-"
 _PNG_ENDING = b"IEND\xaeB`\x82"
 
 _SUFFIXES = {"boldmap", "metrics", "timeseries"}.union(*(s.suffixes for s in STEPS.values()))
-# What BIDS has no name for yet. The validator needs "figures" without a slash.
-BIDS_IGNORE = ("*.html", "figures", "group_*", *(f"*_{suffix}.*" for suffix in sorted(_SUFFIXES)))
+# What BIDS has no name for yet: also CIFTI files with their sidecars, and fMRIPrep's cohorts. The
+# validator needs "figures" without a slash.
+BIDS_IGNORE = (
+    *("*.html", "figures", "group_*"),
+    *(f"*_{suffix}.*" for suffix in sorted(_SUFFIXES)),
+    *("*.dscalar.nii", "*.dtseries.nii", "*_space-fsLR_*", "*_den-*", "*_cohort-*"),
+)
 
 
 def check_output_dir(bids_dir: Path, output_dir: Path) -> None:
@@ -222,7 +228,7 @@ def publish(
         if final == path:
             continue
         if final.suffix == ".json":
-            write_json(final, read_json(path) | {"Sources": [record.source]})
+            write_json(final, as_published(read_json(path), record.source))
         else:
             _place(path, final)
     for name, digest in (step_fingerprints or {}).items():

@@ -53,8 +53,9 @@ def find(results: Iterable[Result], limits: Limits | None = None) -> list[Findin
             "",
             result.diagnostic,
         )
-        for result in readers
+        for result in results
         for note in result.details.get("input_notes", ())
+        if result in readers or note["code"] == "idle_option"
     ]
     findings.sort(key=lambda finding: _WORST_FIRST.index(finding.severity))
     return list(_without_repeats(findings))

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from nipype_tsqa.diagnostics import DIAGNOSTICS, PREPARE, STEPS
 from nipype_tsqa.errors import InputError, SettingsError
+from nipype_tsqa.interfaces.idle import warn_of_idle_options
 from nipype_tsqa.interfaces.options import parse_value, unknown_name
 from nipype_tsqa.io.text import read_toml
 from nipype_tsqa.verdicts.verdict import all_limits
@@ -107,6 +108,11 @@ class Settings:
                 plan_of(name).interface(**options).check_options()
             except SettingsError as error:
                 raise SettingsError(f"In the {name} options, {error}") from None
+
+    def warn_of_idle_options(self) -> None:
+        """Log each option that was set, but to which the others leave nothing to do."""
+        for name, options in self.effective_options().items():
+            warn_of_idle_options(plan_of(name).interface(**options))
 
 
 def load_settings(
