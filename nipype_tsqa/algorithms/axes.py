@@ -64,3 +64,14 @@ def steady_volumes(dummy_scans: int, n_volumes: int) -> slice:
 def voxel_table(data: NDArray) -> NDArray:
     """View an (i, j, k, t) run as (volumes, voxels), with the voxels in Fortran order."""
     return data.reshape(-1, data.shape[3], order="F").T
+
+
+def spread_evenly(items: NDArray, most: int) -> NDArray:
+    """Pick up to `most` items, from the first to the last.
+
+    Examples
+    --------
+    >>> spread_evenly(np.arange(9), 3)
+    array([0, 4, 8])
+    """
+    return items[np.linspace(0, len(items) - 1, min(most, len(items))).astype(int)]

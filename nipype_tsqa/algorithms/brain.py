@@ -20,7 +20,7 @@ _BIAS_WIDTH, _CORE_WIDTH, _BODY_WIDTH, _LOBE_LENGTH = 0.25, 0.08, 0.04, 0.25
 _CORE_SHARE, _BODY_SHARE, _CLEFT_SHARE = 0.8, 0.65, 0.6
 # Surroundings this much darker than the brightest are air, and are not brightened further.
 _WIDEST_BIAS = 8
-_MOST_ROUNDS, _SETTLED_SHARE, _BIAS_SAMPLES = 8, 0.01, 2000
+_QUADRIC_ROUNDS, _MOST_ROUNDS, _SETTLED_SHARE, _BIAS_SAMPLES = 2, 8, 0.02, 2000
 # A slab may hold the temporal lobes apart from the cerebellum. The eyes are far smaller.
 _LEAST_PIECE = 0.1
 # A smaller object has no shape to go by.
@@ -95,13 +95,16 @@ def _correct_bias(image: NDArray, spacing: NDArray) -> tuple[NDArray, Mask, NDAr
     level = _smooth(image**2, sigmas) / _smooth(image, sigmas)
     flat = image / np.maximum(level, level.max() / _WIDEST_BIAS)
     core = _core(flat, radius)
-    for _ in range(_MOST_ROUNDS):
+    for done in range(_MOST_ROUNDS):
         if not core.any():
             break
         radius = _radius(_grow(core, flat > _TISSUE_LEVEL, _CORE_WIDTH * radius), spacing)
-        flat = image / _bias(image, core, _BIAS_WIDTH * radius)
+        flat = image / _quadric_bias(image, core)
+        # A local fit would brighten, and so keep, whatever the first guess took in by mistake.
+        if is_local := done >= _QUADRIC_ROUNDS:
+            flat /= _local_bias(flat, core, _BIAS_WIDTH * radius)
         previous, core = core, _core(flat, radius)
-        if np.count_nonzero(core ^ previous) < _SETTLED_SHARE * np.count_nonzero(core):
+        if is_local and np.count_nonzero(core ^ previous) < _SETTLED_SHARE * core.sum():
             break
     return (flat, core, radius) if core.any() else None
 
@@ -130,22 +133,25 @@ def _main_pieces(mask: Mask) -> Mask:
     return (sizes >= _LEAST_PIECE * sizes.max())[labels]
 
 
-def _bias(image: NDArray, core: Mask, sigmas: NDArray) -> NDArray:
+def _quadric_bias(image: NDArray, core: Mask) -> NDArray:
     """Fit the brightness of `core`. A quadric carries its rise on, out into the scalp."""
-    logs = np.log(np.where(core, image, np.float32(1)))
     chosen = np.flatnonzero(core)
     places = np.unravel_index(chosen[:: 1 + len(chosen) // _BIAS_SAMPLES], core.shape)
     axes = [np.linspace(-1, 1, size) for size in core.shape]
     design = polyvander3d(*(axis[i] for axis, i in zip(axes, places, strict=True)), [2, 2, 2])
     is_quadric = np.indices((3, 3, 3)).sum(axis=0) <= 2
     field = np.zeros((3, 3, 3), np.float32)
-    field[is_quadric] = np.linalg.lstsq(design[:, is_quadric.ravel()], logs[places], rcond=1e-4)[0]
+    logs = np.log(image[places])
+    field[is_quadric] = np.linalg.lstsq(design[:, is_quadric.ravel()], logs, rcond=1e-4)[0]
     for axis in axes:
         field = np.tensordot(field, polyvander(axis, 2).astype(np.float32), (0, 1))
     # Far from the core, a falling quadric would lift noise to the level of tissue.
-    field = field.clip(field[places].min(), field[places].max() + np.log(np.float32(2)))
-    field += _smooth(core * (logs - field), sigmas) / _smooth(core, sigmas)
-    return np.exp(field)
+    return np.exp(field.clip(field[places].min(), field[places].max() + np.log(np.float32(2))))
+
+
+def _local_bias(image: NDArray, core: Mask, sigmas: NDArray) -> NDArray:
+    logs = np.log(np.where(core, image, np.float32(1)))
+    return np.exp(_smooth(logs, sigmas) / _smooth(core, sigmas))
 
 
 def _smooth(values: NDArray, sigmas: NDArray) -> NDArray[np.float32]:

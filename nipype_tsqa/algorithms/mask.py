@@ -13,12 +13,13 @@ _MAX_CLIP_STEPS = 66
 _NEIGHBOURS = [step for step in product((-1, 0, 1), repeat=3) if 0 < np.count_nonzero(step) < 3]
 
 
-def mean_absolute(data: NDArray) -> NDArray[np.float32]:
-    """Average the absolute values of a run, of shape (i, j, k, t), over time."""
+def mean_absolute(data: NDArray, volumes: NDArray | None = None) -> NDArray[np.float32]:
+    """Average the absolute values of a run, of shape (i, j, k, t), over all or some `volumes`."""
+    volumes = np.arange(data.shape[3]) if volumes is None else volumes
     total = np.zeros(data.shape[:3], order="F")
-    for volume in np.moveaxis(data, 3, 0):
-        total += np.abs(volume, dtype=np.float32)
-    return (total / data.shape[3]).astype(np.float32)
+    for volume in volumes:
+        total += np.abs(data[..., volume], dtype=np.float32)
+    return (total / len(volumes)).astype(np.float32)
 
 
 def automask(mean_abs: NDArray) -> Mask:
@@ -46,7 +47,7 @@ def automask(mean_abs: NDArray) -> Mask:
         return positive
 
     if np.count_nonzero(positive) < _FEWEST_SAMPLES:
-        return positive & (image >= _clip_level(image[positive]))
+        return positive & (image >= clip_level(image[positive]))
     bright = _largest_piece(positive & (image >= _gradual_clip_level(image)))
     mask = _largest_piece(_peel(_fill_gaps(_largest_piece(_peel(bright)))))
     return _fill_holes(mask if mask.any() else bright)
@@ -64,7 +65,7 @@ def erode(mask: NDArray, n: int = 1) -> Mask:
     return eroded
 
 
-def _clip_level(values: NDArray) -> float:
+def clip_level(values: NDArray) -> float:
     """Find the level that is half the median of the positive `values` above it."""
     scale = _TOP_BIN / values.max()
     bins = (scale * values + 0.499).astype(np.intp)
@@ -96,11 +97,11 @@ def _gradual_clip_level(image: NDArray) -> NDArray:
         high = np.interp(np.arange(size), (centre / 2, (centre + size - 1) / 2), (0, 1))
         weights.append(np.stack([1 - high, high]))
 
-    levels = np.full(8, 0.333 * _clip_level(image[image > 0]))
+    levels = np.full(8, 0.333 * clip_level(image[image > 0]))
     for index, octant in enumerate(product(*halves)):
         values = image[octant][image[octant] > 0]
         if values.size >= _FEWEST_SAMPLES:
-            levels[index] = max(levels[index], _clip_level(values))
+            levels[index] = max(levels[index], clip_level(values))
     return np.einsum("abc,ai,bj,ck->ijk", levels.reshape(2, 2, 2), *weights, optimize=True)
 
 

@@ -1,0 +1,15 @@
+"""Faults that show in a run as it is read, before anything is measured."""
+
+from nipype_tsqa.algorithms.prepare.intensities import find_clipping, find_wrapping
+from nipype_tsqa.algorithms.prepare.losses import Losses, find_losses
+from nipype_tsqa.algorithms.prepare.slice_order import find_scrambled_slices
+from nipype_tsqa.algorithms.prepare.start_up import find_start_up
+
+__all__ = [
+    "Losses",
+    "find_clipping",
+    "find_losses",
+    "find_scrambled_slices",
+    "find_start_up",
+    "find_wrapping",
+]
