@@ -1,5 +1,7 @@
 """Finding the time and slice axes of arrays with any number of dimensions."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
@@ -59,6 +61,29 @@ def steady_volumes(dummy_scans: int, n_volumes: int) -> slice:
             f"dummy_scans is {dummy_scans}, which leaves none of the {n_volumes} volumes."
         )
     return slice(dummy_scans, None)
+
+
+def kept_volumes(
+    n_volumes: int, dummy_scans: int = 0, excluded_volumes: Iterable[int] = ()
+) -> NDArray[np.intp]:
+    """List the volumes that statistics use.
+
+    Examples
+    --------
+    >>> kept_volumes(6, 1, [3])
+    array([1, 2, 4, 5])
+    """
+    excluded = list(excluded_volumes)
+    if outside := [volume for volume in excluded if not 0 <= volume < n_volumes]:
+        raise SettingsError(
+            f"excluded_volumes has {outside[0]}, but the run's volumes are 0 to {n_volumes - 1}."
+        )
+    kept = np.setdiff1d(np.arange(n_volumes)[steady_volumes(dummy_scans, n_volumes)], excluded)
+    if not kept.size:
+        raise SettingsError(
+            f"dummy_scans and excluded_volumes leave none of the {n_volumes} volumes."
+        )
+    return kept
 
 
 def voxel_table(data: NDArray) -> NDArray:

@@ -1,19 +1,20 @@
-"""The plain measures of a run: mean, tSNR, global signal, DVARS and the start-up volumes."""
+"""The plain measures of a run: mean, tSNR, global signal and DVARS."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nipype_tsqa.algorithms.axes import ROUNDING, steady_volumes, voxel_table
+from nipype_tsqa.algorithms.axes import ROUNDING, kept_volumes, spread_evenly, voxel_table
 from nipype_tsqa.algorithms.blocks import block_slices, map_blocks
-from nipype_tsqa.algorithms.mask import automask, mean_absolute
+from nipype_tsqa.algorithms.brain import extract_brain
+from nipype_tsqa.algorithms.mask import mean_absolute
+from nipype_tsqa.algorithms.prepare import find_start_up
 from nipype_tsqa.algorithms.trends import trend_basis
 
-START_VOLUMES = 50
-
-_OUTLYING_Z = 3.5  # Iglewicz and Hoaglin's limit for the modified z-score, as in fMRIPrep
-_LEAST_EXCESS, _SURE_EXCESS = 0.005, 0.03
+# The mean of so many volumes shows the brain's outline as well as that of all.
+_MASK_VOLUMES = 40
 _IQR_OF_NORMAL = 1.349
 
 
@@ -24,7 +25,7 @@ class SignalMeasures:
     Attributes
     ----------
     mean, tsnr : arrays of shape (i, j, k)
-        Each voxel's mean, and the mean over the standard deviation, without dummy scans.
+        Each voxel's mean, and the mean over the standard deviation, in the kept volumes.
     global_signal : array of shape (t,)
         The mean within the mask.
     dvars : array of shape (t,)
@@ -40,54 +41,56 @@ class SignalMeasures:
     std_dvars: NDArray[np.float64]
 
 
-def brain_mask(data: NDArray, dummy_scans: int = 0) -> NDArray[np.bool_]:
-    """Give the automatic mask of an (i, j, k, t) run, from its steady-state volumes."""
-    return automask(mean_absolute(data[..., steady_volumes(dummy_scans, data.shape[3])]))
+def brain_mask(
+    data: NDArray,
+    dummy_scans: int = 0,
+    excluded_volumes: Iterable[int] = (),
+    voxel_size: Sequence[float] = (1, 1, 1),
+) -> NDArray[np.bool_]:
+    """Give the automatic mask of an (i, j, k, t) run, from its sound steady-state volumes."""
+    kept = kept_volumes(data.shape[3], dummy_scans, excluded_volumes)
+    mean = mean_absolute(data, spread_evenly(kept, _MASK_VOLUMES))
+    return extract_brain(mean if mean.any() else mean_absolute(data, kept), voxel_size)
 
 
-def count_non_steady_state(data: NDArray, mask: NDArray[np.bool_]) -> int:
-    """Count the leading volumes of an (i, j, k, t) run that are too bright.
-
-    Such a volume's mean in the mask is an outlier among the first 50, as in fMRIPrep, and at
-    least 0.5% above their median. The last one must also be 3% above it, or 0.5% above the next.
-    """
-    start = voxel_table(data)[:START_VOLUMES]
-    if len(start) < 3 or not mask.any():
-        return 0
-    inside = mask.ravel(order="F")
-    means = np.array([volume[inside].mean(dtype=np.float64) for volume in start])
-    excess = means - np.median(means)
-    deviation = 1.4826 * np.median(np.abs(excess))
-    magnitude = np.abs(start[-1, inside]).mean(dtype=np.float64)
-    too_bright = excess > max(_OUTLYING_Z * deviation, _LEAST_EXCESS * magnitude)
-    n_leading = int(np.argmin(too_bright))
-    # The magnetisation settles within a few volumes; drift and physiology are slower.
-    settling = -np.diff(means) > _LEAST_EXCESS * magnitude
-    settling |= excess[:-1] > _SURE_EXCESS * magnitude
-    return int(np.flatnonzero(settling[:n_leading]).max(initial=-1)) + 1
+def count_non_steady_state(
+    data: NDArray, mask: NDArray[np.bool_], repetition_time: float | None = None
+) -> int:
+    """Count the volumes that `~nipype_tsqa.algorithms.prepare.find_start_up` finds."""
+    start_up = find_start_up(data, mask, repetition_time)
+    return len(start_up.volumes) if start_up else 0
 
 
 def measure_signal(
-    data: NDArray, mask: NDArray[np.bool_], dummy_scans: int = 0, n_threads: int = 1
+    data: NDArray,
+    mask: NDArray[np.bool_],
+    dummy_scans: int = 0,
+    n_threads: int = 1,
+    excluded_volumes: Sequence[int] = (),
 ) -> SignalMeasures:
     """Measure an (i, j, k, t) run within a mask that is not empty.
 
     DVARS is Nipype's, without intensity normalisation: voxels whose interquartile range is 0
-    take no part. Dummy scans have their values in the series, but add to no statistic.
+    take no part. Dummy scans and excluded volumes add to no statistic. They have their values in
+    the series, but there is no DVARS into or out of an excluded volume.
     """
     table, inside = voxel_table(data), mask.ravel(order="F")
     n_times, n_voxels = table.shape
-    steady = steady_volumes(dummy_scans, n_times)
+    kept = kept_volumes(n_times, dummy_scans, excluded_volumes)
+    steady = kept if len(excluded_volumes) else slice(dummy_scans, None)  # a slice is not copied
     means, deviations = np.empty((2, n_voxels), np.float32)
 
     def measure(block: slice) -> tuple[NDArray, NDArray, int, float]:
         samples = table[:, block]
         # Sums of float32 are accurate enough once the bulk of the signal is taken away.
-        centred = np.subtract(samples[steady], samples[-1], dtype=np.float32)
+        centred = np.subtract(samples[steady], samples[kept[-1]], dtype=np.float32)
         offsets = centred.mean(axis=0, dtype=np.float64)
         centred -= offsets.astype(np.float32)
         squares = np.einsum("tv,tv->v", centred, centred)
-        means[block], deviations[block] = samples[-1] + offsets, np.sqrt(squares / len(centred))
+        means[block], deviations[block] = (
+            samples[kept[-1]] + offsets,
+            np.sqrt(squares / len(centred)),
+        )
 
         chosen = np.flatnonzero(inside[block])
         brain, centred = samples.take(chosen, axis=1), centred.take(chosen, axis=1)
@@ -109,13 +112,37 @@ def measure_signal(
             deviations > ROUNDING * np.abs(means), means / deviations, np.float32(np.nan)
         )
         dvars = np.append(np.nan, np.sqrt(changes / n_varying))
+        is_excluded = np.isin(np.arange(n_times), excluded_volumes)
+        dvars[is_excluded | np.roll(is_excluded, 1)] = np.nan
         std_dvars = dvars * n_varying / expected
     mean_map, tsnr_map = (values.reshape(mask.shape, order="F") for values in (means, tsnr))
     return SignalMeasures(mean_map, tsnr_map, totals / inside.sum(), dvars, std_dvars)
 
 
+def remeasure_slices(
+    measures: SignalMeasures,
+    data: NDArray,
+    slice_axis: int,
+    kept: NDArray,
+    lost_slices: Mapping[int, Sequence[int]],
+) -> None:
+    """Put into the maps, for each lost slice, the values of the `kept` volumes that have it."""
+    for index, lost in lost_slices.items():
+        place = (slice(None),) * slice_axis + (slice(index, index + 1),)
+        sound = data[place][..., np.setdiff1d(kept, lost)]
+        measures.mean[place], measures.tsnr[place] = 0, np.nan
+        if sound.size:
+            own = measure_signal(sound, np.ones(sound.shape[:3], bool))
+            measures.mean[place], measures.tsnr[place] = own.mean, own.tsnr
+
+
 def sample_carpet(
-    data: NDArray, mask: NDArray[np.bool_], slice_axis: int, dummy_scans: int, n_rows: int = 400
+    data: NDArray,
+    mask: NDArray[np.bool_],
+    slice_axis: int,
+    dummy_scans: int,
+    n_rows: int = 400,
+    excluded_volumes: Iterable[int] = (),
 ) -> tuple[NDArray[np.float32], NDArray[np.intp]]:
     """Pick voxels evenly from the mask, slice by slice, and z-score them about a linear trend.
 
@@ -127,10 +154,10 @@ def sample_carpet(
     """
     places = np.argwhere(mask)
     places = places[np.argsort(places[:, slice_axis], kind="stable")]
-    places = places[np.linspace(0, len(places) - 1, min(n_rows, len(places))).astype(int)]
+    places = spread_evenly(places, n_rows)
     series = data[tuple(places.T)].T.astype(np.float64)
-    steady = steady_volumes(dummy_scans, len(series))
-    series -= series[-1].copy()
+    steady = kept_volumes(len(series), dummy_scans, excluded_volumes)
+    series -= series[steady[-1]].copy()
     basis = trend_basis(len(series), 1)
     series -= basis @ np.linalg.lstsq(basis[steady], series[steady], rcond=None)[0]
     spread = series[steady].std(axis=0)

@@ -1,5 +1,6 @@
 """Loading what several interfaces take: a run with its axes, and a mask."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,7 +8,8 @@ import numpy as np
 from nipype.interfaces.base import traits
 from numpy.typing import NDArray
 
-from nipype_tsqa.algorithms.axes import checked_axis, time_and_slice_axes
+from nipype_tsqa.algorithms.axes import checked_axis, kept_volumes, time_and_slice_axes
+from nipype_tsqa.algorithms.mask import automask, mean_absolute
 from nipype_tsqa.algorithms.signal import brain_mask
 from nipype_tsqa.errors import InputError, SettingsError
 from nipype_tsqa.interfaces.base import Diagnostic, DiagnosticInputSpec, run_input
@@ -73,7 +75,11 @@ def _load_with_axes(
 
 
 def given_or_automatic_mask(
-    series: Series, mask_file: str | None, dummy_scans: int
+    series: Series,
+    mask_file: str | None,
+    dummy_scans: int,
+    excluded_volumes: Sequence[int] = (),
+    method: str = "brain",
 ) -> NDArray[np.bool_]:
     """Read a run's brain mask, or make one. It is never empty."""
     if mask_file:
@@ -81,7 +87,11 @@ def given_or_automatic_mask(
         if not mask.any():
             raise InputError(f"{mask_file}: the mask is empty. Give one that covers the brain.")
         return mask
-    mask = brain_mask(series.data, dummy_scans)
+    if method == "afni":
+        kept = kept_volumes(series.n_volumes, dummy_scans, excluded_volumes)
+        mask = automask(mean_absolute(series.data, kept))
+    else:
+        mask = brain_mask(series.data, dummy_scans, excluded_volumes, series.geometry.voxel_size)
     if not mask.any():
         raise InputError(
             f"{series.path}: holds only zeros after its dummy scans. Lower dummy_scans."

@@ -1,13 +1,22 @@
 """Checking a run and decoding it once, for all diagnostics."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from nipype.interfaces.base import File, Undefined, traits
 
-from nipype_tsqa.algorithms.axes import steady_volumes
-from nipype_tsqa.algorithms.signal import START_VOLUMES, count_non_steady_state
+from nipype_tsqa.algorithms.axes import kept_volumes, spread_evenly, steady_volumes
+from nipype_tsqa.algorithms.evidence import Evidence
+from nipype_tsqa.algorithms.mask import clip_level, mean_absolute
+from nipype_tsqa.algorithms.prepare import (
+    Losses,
+    find_clipping,
+    find_losses,
+    find_scrambled_slices,
+    find_start_up,
+    find_wrapping,
+)
+from nipype_tsqa.errors import InputError
 from nipype_tsqa.interfaces.base import (
     Diagnostic,
     DiagnosticInputSpec,
@@ -17,8 +26,8 @@ from nipype_tsqa.interfaces.base import (
 )
 from nipype_tsqa.interfaces.inputs import given_or_automatic_mask
 from nipype_tsqa.io.acquisition import describe_acquisition
-from nipype_tsqa.io.details.prepare import PrepareDetails
-from nipype_tsqa.io.images import load_series, read_sidecars, save_image
+from nipype_tsqa.io.details.prepare import PrepareDetails, stored_evidence
+from nipype_tsqa.io.images import Series, load_series, read_sidecars, save_image
 from nipype_tsqa.io.metadata import with_slice_axis
 from nipype_tsqa.io.results import Column, Result
 
@@ -30,6 +39,13 @@ class _PrepareRunInputSpec(DiagnosticInputSpec):
     in_file = run_input()
     metadata = traits.Dict(desc="BIDS metadata (default: the image's sidecars)")
     mask_file = InputFile(desc="brain mask on the run's grid (default: made from the run)")
+    mask_method = traits.Enum(
+        "brain",
+        "afni",
+        usedefault=True,
+        desc="the mask to make: brain corrects the coil's bias and keeps to the brain; afni is "
+        "that of 3dAutomask",
+    )
     dummy_scans = traits.Range(
         low=0, desc="non-steady-state volumes at the start (default: detected)"
     )
@@ -45,6 +61,10 @@ class _PrepareRunOutputSpec(DiagnosticOutputSpec):
     mask_file = File(exists=True, desc="the brain mask, on the run's grid")
     metadata = traits.Dict(desc="the BIDS metadata that were used")
     dummy_scans = traits.Int(desc="the number of non-steady-state volumes")
+    excluded_volumes = traits.List(
+        traits.Int, desc="later volumes that are blank, partial or only noise"
+    )
+    lost_slices = traits.Dict(desc="for each slice lost in much of the run, the volumes without it")
     repetition_time = traits.Float(desc="seconds between volumes, if known")
     slice_axis = traits.Int(desc="the axis of the slices")
     slice_timing = traits.List(traits.Float, desc="each slice's time in seconds, if uncorrected")
@@ -52,7 +72,7 @@ class _PrepareRunOutputSpec(DiagnosticOutputSpec):
 
 
 class PrepareRun(Diagnostic):
-    """Settle a run's TR, slice axis, mask and non-steady-state volumes.
+    """Settle a run's TR, slice axis, mask, and the volumes that are of no use.
 
     It writes one uncompressed copy of the run, which the diagnostics map into memory.
     """
@@ -65,14 +85,21 @@ class PrepareRun(Diagnostic):
         metadata = self._metadata()
         series = load_series(self.inputs.in_file, metadata=metadata)
         geometry, mask_file = series.geometry, self._option("mask_file")
-        start = replace(series, data=series.data[..., :START_VOLUMES])
-        detected = 0
-        if start.data.any():
-            start_mask = given_or_automatic_mask(start, mask_file, 0)
-            detected = count_non_steady_state(series.data, start_mask)
+        losses, scrambled = _check_slices(series)
+        start_up = self._start_up(series, losses)
+        detected = start_up.volumes[-1] + 1 if start_up else 0
         dummy_scans = self._option("dummy_scans", detected)
         steady_volumes(dummy_scans, series.n_volumes)
-        mask = given_or_automatic_mask(series, mask_file, dummy_scans)
+        excluded = [volume for volume in losses.excluded_volumes if volume >= dummy_scans]
+        if dummy_scans + len(excluded) == series.n_volumes:
+            raise InputError(
+                f"{series.path}: holds only zeros or noise after its dummy scans. "
+                "Lower dummy_scans."
+            )
+        kept = kept_volumes(series.n_volumes, dummy_scans, excluded)
+        method = self.inputs.mask_method
+        mask = given_or_automatic_mask(series, mask_file, dummy_scans, excluded, method)
+        faults = find_clipping(series.data, mask, kept), find_wrapping(series.data, mask, kept)
 
         result.metrics = {
             "n_volumes": series.n_volumes,
@@ -86,6 +113,9 @@ class PrepareRun(Diagnostic):
             "slice_axis": geometry.slice_axis,
             "n_detected": detected,
             "mask_fills_grid": not (mask_file or geometry.is_surface) and bool(mask.mean() > 0.9),
+            "excluded_volumes": excluded,
+            "damage": stored_evidence([start_up, *losses.evidence]),
+            "faults": stored_evidence([*faults, scrambled]),
         }
         is_dummy = np.arange(series.n_volumes) < dummy_scans
         column = Column(is_dummy, "1 in the volumes at the start that no statistic uses.")
@@ -97,13 +127,38 @@ class PrepareRun(Diagnostic):
             ),
             "metadata": metadata,
             "dummy_scans": dummy_scans,
+            "excluded_volumes": excluded,
+            "lost_slices": losses.lost_slices,
             "repetition_time": geometry.repetition_time or Undefined,
             "slice_axis": geometry.slice_axis,
             "slice_timing": list(series.slice_timing or ()) or Undefined,
             "timeseries_file": result.add_timeseries({"non_steady_state": column}),
         }
 
+    def _start_up(self, series: Series, losses: Losses) -> Evidence | None:
+        """Look in the given mask, or in the bright voxels: the brain's mask needs the answer."""
+        if mask_file := self._option("mask_file"):
+            bright = given_or_automatic_mask(series, mask_file, 0)
+        else:
+            sound = kept_volumes(series.n_volumes, 0, losses.excluded_volumes)
+            mean = mean_absolute(series.data, spread_evenly(sound, 10))
+            bright = mean > (clip_level(mean[mean > 0]) if mean.any() else 0)
+        # A slice that is lost early on would make the volumes before it look too bright.
+        np.moveaxis(bright, series.geometry.slice_axis, 0)[list(losses.lost_slices)] = False
+        repetition_time = series.geometry.repetition_time
+        return find_start_up(series.data, bright, repetition_time, losses.excluded_volumes)
+
     def _metadata(self) -> dict[str, Any]:
         if (metadata := self._option("metadata")) is None:
             metadata = read_sidecars(self._sources()[0])
         return with_slice_axis(metadata, self._option("slice_axis"))
+
+
+def _check_slices(series: Series) -> tuple[Losses, Evidence | None]:
+    axis = series.geometry.slice_axis
+    losses = find_losses(series.data, axis)
+    sound = kept_volumes(series.n_volumes, 0, losses.excluded_volumes)
+    scrambled = find_scrambled_slices(series.data, axis, sound, losses.lost_slices)
+    if scrambled and losses.evidence:
+        losses = find_losses(series.data, axis, in_order=False)
+    return losses, scrambled

@@ -1,27 +1,37 @@
 """The mean, tSNR, global signal and DVARS of a run."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nipype.interfaces.base import File
+from nipype.interfaces.base import File, traits
 from numpy.typing import NDArray
 
-from nipype_tsqa.algorithms.signal import SignalMeasures, measure_signal, sample_carpet
-from nipype_tsqa.errors import InputError
+from nipype_tsqa.algorithms.axes import kept_volumes
+from nipype_tsqa.algorithms.oscillation import find_oscillations, task_courses
+from nipype_tsqa.algorithms.signal import (
+    SignalMeasures,
+    measure_signal,
+    remeasure_slices,
+    sample_carpet,
+)
+from nipype_tsqa.errors import InputError, SettingsError
 from nipype_tsqa.interfaces.base import (
     Diagnostic,
     DiagnosticInputSpec,
     DiagnosticOutputSpec,
     InputFile,
     dummy_scans_input,
+    excluded_volumes_input,
     run_input,
 )
 from nipype_tsqa.interfaces.inputs import given_or_automatic_mask
 from nipype_tsqa.io.confounds import read_framewise_displacement
 from nipype_tsqa.io.details.signal import CARPET, DISPLACEMENT, SignalDetails
-from nipype_tsqa.io.images import Series, load_series
+from nipype_tsqa.io.images import Series, load_series, read_sidecars
 from nipype_tsqa.io.results import Column, Result
+from nipype_tsqa.io.roi.events import read_events
 
 # Fewer volumes have no interquartile range to speak of.
 _FEWEST_FOR_NOISE = 3
@@ -33,7 +43,15 @@ class _SignalMetricsInputSpec(DiagnosticInputSpec):
     in_file = run_input()
     mask_file = InputFile(desc="brain mask on the run's grid (default: made from the run)")
     confounds_file = InputFile(desc="fMRIPrep's confounds, for framewise displacement")
+    events_file = InputFile(desc="BIDS events, so that the task is not taken for an oscillation")
+    metadata = traits.Dict(desc="BIDS metadata, for TaskName (default: the image's sidecars)")
     dummy_scans = dummy_scans_input()
+    excluded_volumes = excluded_volumes_input()
+    lost_slices = traits.Dict(
+        traits.Range(low=0),
+        traits.List(traits.Range(low=0)),
+        desc="slices to leave out of the statistics, each with the volumes that lack it",
+    )
 
 
 class _SignalMetricsOutputSpec(DiagnosticOutputSpec):
@@ -50,26 +68,88 @@ class SignalMetrics(Diagnostic):
     output_spec = _SignalMetricsOutputSpec
 
     def _analyse(self, result: Result[SignalDetails]) -> dict[str, Any]:
-        series, dummy_scans = load_series(self.inputs.in_file), self._option("dummy_scans", 0)
-        mask = given_or_automatic_mask(series, self._option("mask_file"), dummy_scans)
-        measures = measure_signal(series.data, mask, dummy_scans, self.inputs.num_threads)
-        n_steady = series.n_volumes - dummy_scans
+        series = load_series(self.inputs.in_file)
+        dummy_scans, excluded = self._option("dummy_scans", 0), self._option("excluded_volumes", [])
+        kept = kept_volumes(series.n_volumes, dummy_scans, excluded)
+        mask = given_or_automatic_mask(series, self._option("mask_file"), dummy_scans, excluded)
+        lost, slice_axis = self._option("lost_slices", {}), series.geometry.slice_axis
+        sound = _without_slices(mask, slice_axis, list(lost))
+        measures = measure_signal(
+            series.data, sound, dummy_scans, self.inputs.num_threads, excluded
+        )
+        remeasure_slices(measures, series.data, slice_axis, kept, lost)
         result.details = {
             "dummy_scans": dummy_scans,
-            "constant_percent": 100 * np.isnan(measures.tsnr[mask]).mean() if n_steady > 1 else 0,
+            "excluded_volumes": sorted({at for at in excluded if at >= dummy_scans}),
+            "constant_percent": 100 * np.isnan(measures.tsnr[sound]).mean() if len(kept) > 1 else 0,
         }
-        if n_steady < _FEWEST_FOR_NOISE:
+        if len(kept) < _FEWEST_FOR_NOISE:
             measures.std_dvars[:] = np.nan
-        if reason := _why_no_tsnr(measures.tsnr[mask], n_steady):
+        if reason := _why_no_tsnr(measures.tsnr[sound], len(kept)):
             measures.tsnr[...] = np.nan
             result.details["undefined"] = reason
+        else:
+            self._search_spectrum(result, series, sound, kept)
 
-        result.metrics = _metrics(measures, mask, dummy_scans)
+        result.metrics = _metrics(measures, sound, kept)
         outputs = _write_measures(result, measures, series)
-        _write_views(result, series, mask, dummy_scans)
+        # What the figures need is stored, so that they can be drawn again without the run.
+        result.add_image(
+            "desc-brain_mask", mask, series.geometry, "The brain mask used.", Type="Brain"
+        )
+        if len(kept) >= _FEWEST_FOR_NOISE:
+            _write_carpet(result, series, sound, dummy_scans, excluded)
         if confounds_file := self._option("confounds_file"):
             _add_motion(result, confounds_file, series.n_volumes, dummy_scans)
         return outputs
+
+    def _search_spectrum(
+        self, result: Result[SignalDetails], series: Series, mask: NDArray, kept: NDArray
+    ) -> None:
+        if not (seconds := series.geometry.repetition_time):
+            return
+        task = _read_task(self._option("events_file"), series.n_volumes, seconds)
+        found = find_oscillations(
+            series.data, mask, series.geometry.slice_axis, seconds, kept, task
+        )
+        if (metadata := self._option("metadata")) is None:
+            metadata = read_sidecars(series.path)
+        # BIDS has the names of resting runs begin so.
+        is_rest = str(metadata.get("TaskName")).lower().startswith("rest")
+        result.details["spectrum"] = {
+            "oscillations": [
+                {
+                    "frequency": tone.frequency,
+                    "amplitude": tone.amplitude,
+                    "extent": tone.extent,
+                    "slices": list(tone.slices),
+                }
+                for tone in found
+            ],
+            "seconds": len(kept) * seconds,
+            "repetition_time": seconds,
+            "is_task_known": is_rest or task is not None,
+        }
+
+
+def _read_task(path: str | None, n_volumes: int, repetition_time: float) -> NDArray | None:
+    try:
+        events = read_events(Path(path), repetition_time) if path else None
+    except InputError:
+        return None  # the run itself is sound, and is judged as one whose task is unknown
+    if events is None or not events.names:
+        return None
+    return task_courses(events.names, events.onsets, events.lengths, n_volumes)
+
+
+def _without_slices(mask: NDArray, slice_axis: int, slices: list[int]) -> NDArray:
+    if max(slices, default=0) >= (n_slices := mask.shape[slice_axis]):
+        raise SettingsError(
+            f"lost_slices has {max(slices)}, but the slices are 0 to {n_slices - 1}."
+        )
+    sound = mask.copy()
+    np.moveaxis(sound, slice_axis, 0)[slices] = False
+    return sound if sound.any() else mask
 
 
 def _why_no_tsnr(tsnr: NDArray, n_steady: int) -> str | None:
@@ -90,13 +170,13 @@ def _summarise(statistic: Callable[[NDArray], Any], values: NDArray) -> float | 
     return float(statistic(defined)) if defined.size else None
 
 
-def _metrics(measures: SignalMeasures, mask: NDArray, dummy_scans: int) -> dict[str, float | None]:
-    steps = slice(dummy_scans + 1, None)
+def _metrics(measures: SignalMeasures, mask: NDArray, kept: NDArray) -> dict[str, float | None]:
+    steps = kept[1:]
     tsnr, dvars = (
         _summarise(np.median, measures.tsnr[mask]),
         _summarise(np.mean, measures.dvars[steps]),
     )
-    signal = measures.global_signal[dummy_scans:].mean()
+    signal = measures.global_signal[kept].mean()
     return {
         "tsnr_median": tsnr,
         "dvars_percent": 100 * dvars / signal if tsnr and dvars and signal > 0 else None,
@@ -134,14 +214,16 @@ def _write_measures(
     return outputs
 
 
-def _write_views(
-    result: Result[SignalDetails], series: Series, mask: NDArray, dummy_scans: int
+def _write_carpet(
+    result: Result[SignalDetails],
+    series: Series,
+    mask: NDArray,
+    dummy_scans: int,
+    excluded: list[int],
 ) -> None:
-    """Store what the figures need, so that they can be drawn again without the run."""
-    result.add_image("desc-brain_mask", mask, series.geometry, "The brain mask used.", Type="Brain")
-    if series.n_volumes - dummy_scans < _FEWEST_FOR_NOISE:
-        return
-    scores, slices = sample_carpet(series.data, mask, series.geometry.slice_axis, dummy_scans)
+    scores, slices = sample_carpet(
+        series.data, mask, series.geometry.slice_axis, dummy_scans, excluded_volumes=excluded
+    )
     result.add_array(
         CARPET,
         scores.clip(-100, 100).astype(np.float16),

@@ -9,6 +9,11 @@ REFERENCES = (
     "doi:10.1006/cbmr.1996.0014",
 )
 
+_MASKS = {
+    "brain": "A brain mask was made from the mean image, after correcting it for the coil's bias.",
+    "afni": "A brain mask was made from the mean image as by AFNI's 3dAutomask (Cox, 1996).",
+}
+
 
 def figures(result: Result) -> list[Chart]:
     """Draw nothing: the mask is shown on the mean image."""
@@ -19,8 +24,9 @@ def methods(result: Result) -> str:
     """Say where the mask and the non-steady-state volumes came from."""
     mask = "The supplied brain mask was used."
     if "mask_file" not in result.parameters:
-        mask = "A brain mask was made from the mean image as by AFNI's 3dAutomask (Cox, 1996)."
-    start = "Non-steady-state volumes were detected as bright outliers at the start of each run"
+        mask = _MASKS[result.parameters.get("mask_method", "afni")]
+    start = "Non-steady-state volumes were detected as outliers at the start of each run"
     if (declared := result.parameters.get("dummy_scans")) is not None:
         start = f"The number of non-steady-state volumes was set to {declared}"
-    return f"{mask} {start}, and those volumes were left out of all statistics."
+    others = ", like any blank, partial or noise-only volumes," * ("damage" in result.details)
+    return f"{mask} {start}, and those volumes{others} were left out of all statistics."

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from nipype_tsqa.io.details.prepare import PrepareDetails
-from nipype_tsqa.io.records import Finding
+from nipype_tsqa.io.details.prepare import PrepareDetails, StoredEvidence
+from nipype_tsqa.io.records import Finding, Severity
 from nipype_tsqa.io.results import Result
 from nipype_tsqa.verdicts.base import Limit, Limits, Metric, count, grade, spans
 
@@ -19,25 +19,45 @@ METRICS = {
 LIMITS = {
     "non_steady_state_warn": Limit(
         0,
-        "Bright volumes at the start that --dummy-scans does not cover. Even one distorts a "
+        "Non-steady-state volumes beyond the number given with --dummy-scans. Even one distorts a "
         "model that is not told of it.",
+    ),
+    "lost_data_fail": Limit(
+        40, "Per cent of the volumes that are left out for lost data. Any loss warns."
+    ),
+    "clipping_warn": Limit(
+        0.5, "Per cent of the brain's samples at the ceiling: more than some vessels account for."
+    ),
+    "clipping_fail": Limit(25, "The same, where much of the brain cannot show a response."),
+    "wrapped_fail": Limit(
+        1, "Per cent of the brain's voxels whose values overflowed. Any overflow warns."
     ),
     "volumes_warn": Limit(
         10, "The fewest steady-state volumes. With fewer, most checks cannot be made."
     ),
 }
 
+# Fewer clipped samples than this, in per cent, are not worth a word.
+_LEAST_CLIPPING = 0.05
+_MOST_PLACES = 4
+
 
 def findings(result: Result[PrepareDetails], limits: Limits) -> Iterator[Finding]:
-    """Report a run's start-up volumes, a mask that is none, and a run too short to check."""
-    detected, declared = result.details["n_detected"], result.parameters.get("dummy_scans")
-    if uncovered := max(detected - (declared or 0), 0):
-        message = f"The run starts before the steady state, in {spans('volume', range(detected))}."
-        advice = "Drop or censor them in your analysis. These checks leave them out."
-        if declared is not None:
-            advice = f"Raise --dummy-scans from {declared} to {detected}, or leave it out."
-        severity = grade(uncovered, limits, "non_steady_state")
-        yield Finding("non_steady_state", severity, message, advice, volumes=range(detected))
+    """Report volumes that are of no use, faults of the whole run, and a run too short to check."""
+    damage = result.details.get("damage", [])
+    yield from _start_up(result, limits)
+    if noise := [at for item in damage if item["kind"] == "noise_volume" for at in item["volumes"]]:
+        yield Finding(
+            "noise_volumes",
+            "info",
+            f"There is only noise in {spans('volume', noise)}, as acquired for NORDIC denoising.",
+            "Cut them off after denoising, and before any other step. These checks leave them out.",
+            volumes=noise,
+        )
+    if lost := [item for item in damage if item["kind"] == "lost_data"]:
+        yield _lost_data(lost, result, limits)
+    for fault in result.details.get("faults", []):
+        yield from _fault(fault, limits)
 
     if result.details["mask_fills_grid"]:
         yield Finding(
@@ -48,6 +68,7 @@ def findings(result: Result[PrepareDetails], limits: Limits) -> Iterator[Finding
         )
 
     n_steady = result.metrics["n_volumes"] - result.metrics["n_non_steady_state"]
+    n_steady -= len(result.details.get("excluded_volumes", []))
     if (severity := grade(n_steady, limits, "volumes", low_is_bad=True)) != "info":
         yield Finding(
             "short_run",
@@ -55,3 +76,93 @@ def findings(result: Result[PrepareDetails], limits: Limits) -> Iterator[Finding
             f"The run has only {count(n_steady, 'steady-state volume')}, too few for most checks.",
             "See whether the scan was aborted, or is a reference image under the wrong name.",
         )
+
+
+def _start_up(result: Result[PrepareDetails], limits: Limits) -> Iterator[Finding]:
+    detected, declared = result.details["n_detected"], result.parameters.get("dummy_scans")
+    if detected <= (declared or 0):
+        return
+    message = f"The run starts before the steady state, in {spans('volume', range(detected))}"
+    for item in result.details.get("damage", []):
+        if item["kind"] == "start_up":
+            kind = "bright" if item["size"] > 0 else "dark"
+            message += f": {'up to ' * (detected > 1)}{abs(item['size']):.0f}% too {kind}"
+    # On some scanners every run has them, and censoring them is all that it needs.
+    severity: Severity = "info"
+    advice = "Drop or censor them in your analysis. These checks leave them out."
+    if declared is not None:
+        severity = grade(detected - declared, limits, "non_steady_state")
+        advice = f"Raise --dummy-scans from {declared} to {detected}, or leave it out."
+    yield Finding("non_steady_state", severity, f"{message}.", advice, volumes=range(detected))
+
+
+def _lost_data(
+    lost: list[StoredEvidence], result: Result[PrepareDetails], limits: Limits
+) -> Finding:
+    volumes_by_slices: dict[tuple[int, ...], list[int]] = {}
+    for item in lost:
+        volumes_by_slices.setdefault(tuple(item["slices"]), []).extend(item["volumes"])
+    places = [
+        f"{spans('slice', slices) if slices else 'all'} of {spans('volume', volumes)}"
+        for slices, volumes in volumes_by_slices.items()
+    ]
+    if len(places) > _MOST_PLACES:
+        places[_MOST_PLACES:] = [count(len(places) - _MOST_PLACES, "more place")]
+
+    volumes = {volume for item in lost for volume in item["volumes"]}
+    excluded = volumes.intersection(result.details.get("excluded_volumes", []))
+    advice = "Copy or convert the run again. If the loss stays, censor these volumes."
+    if any(volume >= result.metrics["n_non_steady_state"] for volume in volumes - excluded):
+        advice = (
+            "Copy or convert the run again. If the loss stays, mask out the slices that are lost "
+            "for long, before any smoothing or resampling spreads the gap."
+        )
+    percent = 100 * len(excluded) / result.metrics["n_volumes"]
+    return Finding(
+        "lost_data",
+        _at_least_warn(grade(percent, limits, "lost_data")),
+        f"Data are lost in {'; '.join(places)}.",
+        advice,
+        volumes=sorted(volumes),
+        slices=[index for slices in volumes_by_slices for index in slices],
+    )
+
+
+def _fault(fault: StoredEvidence, limits: Limits) -> Iterator[Finding]:
+    kind, size, slices = fault["kind"], fault["size"], fault["slices"]
+    if kind == "clipping":
+        if (severity := grade(size, limits, "clipping")) != "info" or size > _LEAST_CLIPPING:
+            yield Finding(
+                "clipping",
+                severity,
+                f"{_percent(size)} of the brain's samples are clipped at the highest value.",
+                "Saturated voxels show no response, and too high a tSNR. Mask them out, and lower "
+                "the scanner's gain or image scaling.",
+            )
+    elif kind == "wrapping":
+        yield Finding(
+            "wrapped_values",
+            _at_least_warn(grade(size, limits, "wrapped")),
+            f"Values overflowed their integer type in {_percent(size)} of the brain or more: the "
+            "brightest have wrapped around to the lowest.",
+            "Convert the run again, to unsigned integers or floats. If the scanner's own images "
+            "have it too, lower its image scaling.",
+        )
+    elif kind == "slice_order":
+        where = f", around {spans('slice', slices)}" if slices else ""
+        yield Finding(
+            "slice_order",
+            "fail",
+            f"The slices are stored out of order{where}: they match others better than their "
+            "neighbours.",
+            "Look at the image across the slices, and convert the run from DICOM again.",
+            slices=slices,
+        )
+
+
+def _at_least_warn(severity: Severity) -> Severity:
+    return "warn" if severity == "info" else severity
+
+
+def _percent(size: float) -> str:
+    return f"{size:.0f}%" if size >= 10 else f"{size:.2g}%"

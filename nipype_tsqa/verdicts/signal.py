@@ -9,6 +9,7 @@ from nipype_tsqa.algorithms.detectors import find_jumps
 from nipype_tsqa.io.details.signal import SignalDetails
 from nipype_tsqa.io.records import Finding
 from nipype_tsqa.io.results import Result
+from nipype_tsqa.verdicts import oscillation
 from nipype_tsqa.verdicts.base import Limit, Limits, Metric, grade, spans
 
 METRICS = {
@@ -41,6 +42,7 @@ LIMITS = {
         10, "Per cent of the mask that never changes. Measured signal always has noise."
     ),
     "constant_fail": Limit(90, "The same, where there is next to no time series left."),
+    **oscillation.LIMITS,
 }
 
 # Below this, the median tSNR of white noise comes out more than 10% too high.
@@ -48,7 +50,7 @@ _FEWEST_FOR_FAIR_TSNR = 10
 
 
 def findings(result: Result[SignalDetails], limits: Limits) -> Iterator[Finding]:
-    """Report low tSNR, restless signal, motion, and voxels that never change."""
+    """Report low tSNR, restless signal, motion, oscillation, and voxels that never change."""
     tsnr, details = result.metrics["tsnr_median"], result.details
     if (severity := grade(tsnr, limits, "tsnr", low_is_bad=True)) != "info":
         yield Finding(
@@ -59,7 +61,7 @@ def findings(result: Result[SignalDetails], limits: Limits) -> Iterator[Finding]
             "coil element or the rim that motion leaves.",
         )
     dvars = result.column("std_dvars")
-    n_steady = len(dvars) - details["dummy_scans"]
+    n_steady = len(dvars) - details["dummy_scans"] - len(details.get("excluded_volumes", []))
     if tsnr is not None and n_steady < _FEWEST_FOR_FAIR_TSNR:
         yield Finding(
             "tsnr_biased",
@@ -82,6 +84,7 @@ def findings(result: Result[SignalDetails], limits: Limits) -> Iterator[Finding]
             f"The head moves by {result.metrics['fd_mean']:.2f} mm per volume, on average.",
             "Censor the volumes with large displacement, or leave the run out.",
         )
+    yield from oscillation.findings(details, limits)
     if "confounds_error" in details:
         message = f"Motion could not be checked. {details['confounds_error']}"
         yield Finding("confounds_unusable", "warn", message)

@@ -12,6 +12,8 @@ _PROVIDED = (
     "mask_file",
     "metadata",
     "dummy_scans",
+    "excluded_volumes",
+    "lost_slices",
     "repetition_time",
     "slice_axis",
     "slice_timing",

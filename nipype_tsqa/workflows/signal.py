@@ -13,9 +13,13 @@ PLAN = Plan(
         "in_file": "bold_file",
         "mask_file": "mask_file",
         "dummy_scans": "dummy_scans",
+        "excluded_volumes": "excluded_volumes",
+        "lost_slices": "lost_slices",
+        "metadata": "metadata",
+        "events_file": "events_file",
         "confounds_file": "confounds_file",
     },
-    hidden=("mask_file", "dummy_scans"),
+    hidden=("mask_file", "dummy_scans", "excluded_volumes", "lost_slices", "events_file"),
     memory=1.1,
 )
 
@@ -30,8 +34,8 @@ def init_signal_wf(
 ) -> Workflow:
     """Build a workflow that measures tSNR, the global signal and DVARS.
 
-    ``inputnode`` has ``bold_file``, and optionally ``mask_file``, ``dummy_scans`` and
-    ``confounds_file``.
+    ``inputnode`` has ``bold_file``, and optionally ``mask_file``, ``dummy_scans``,
+    ``excluded_volumes``, ``lost_slices``, ``metadata``, ``events_file`` and ``confounds_file``.
     ``outputnode`` has the outputs of `~nipype_tsqa.interfaces.SignalMetrics`.
 
     Parameters

@@ -54,9 +54,9 @@ def test_maps_and_global_signal_leave_out_dummy_scans():
 
 @pytest.mark.parametrize(
     ("gains", "expected"),
-    [((), 0), ((1.3,), 1), ((1.3, 1.1, 1.02), 3), ((1.003,), 0), ((0.7,), 0), ((1, 1.3), 0)],
+    [((), 0), ((1.3,), 1), ((1.3, 1.1, 1.02), 3), ((1.003,), 0), ((0.7,), 1), ((1, 1.3), 0)],
 )
-def test_non_steady_state_volumes_are_bright_and_leading(gains, expected):
+def test_non_steady_state_volumes_stand_out_and_lead(gains, expected):
     data = noise()
     data[..., : len(gains)] *= np.array(gains, np.float32)
     assert count_non_steady_state(data, np.ones(data.shape[:3], bool)) == expected

@@ -70,12 +70,12 @@ def test_a_repeated_volume():
     assert (code, "in volume 31:" in message) == ("repeated_volume", True)
 
 
-def test_non_steady_state_warns_until_it_is_declared():
+def test_non_steady_state_is_a_note_unless_too_few_are_declared():
     data = simulated(NonSteadyState(3))
-    expected = [
-        ("non_steady_state", "warn", "The run starts before the steady state, in volumes 0-2.")
-    ]
-    assert found(PrepareRun, data) == found(PrepareRun, data, dummy_scans=2) == expected
+    ((code, severity, message),) = found(PrepareRun, data)
+    assert (code, severity) == ("non_steady_state", "info")
+    assert message.startswith("The run starts before the steady state, in volumes 0-2")
+    assert found(PrepareRun, data, dummy_scans=2) == [(code, "warn", message)]
     assert found(PrepareRun, data, dummy_scans=3) == []
 
 

@@ -36,9 +36,10 @@ def places_planted(fault):
 def test_every_planted_fault_is_named_at_its_place_and_nothing_else(subject, demo_dir, demo_output):
     (record,) = read_records(demo_output, [subject])
     planted = json.loads((demo_dir / TRUTH_FILE).read_text())["runs"][record.name]["faults"]
-    faults = [finding for finding in record.findings if finding.severity != "info"]
+    faults = [f for f in record.findings if f.severity != "info" or f.code == "non_steady_state"]
     assert set().union(*map(places_found, faults)) == set().union(*map(places_planted, planted))
-    assert record.verdict in (("warn", "fail") if planted else ("pass",))
+    is_serious = any(fault["kind"] != "non_steady_state" for fault in planted)
+    assert record.verdict in (("warn", "fail") if is_serious else ("pass",))
     assert all(finding.advice for finding in faults)
     assert not record.skipped
 

@@ -11,7 +11,7 @@ _SAMPLED_VOLUMES = 24
 # A ceiling holds this many times more samples than each of the levels below it.
 _PILE, _LEVELS_BELOW = 4, 8
 # Shares of the run's range: the top, where samples are about to wrap, and where they land.
-_BRINK, _FLOOR = 0.02, 0.1
+_BRINK, _FLOOR, _DEEP = 0.02, 0.1, 0.25
 _FEWEST_FLIPS, _LEAST_FLIP_SHARE, _MOST_WATCHED = 5, 0.05, 2000
 
 
@@ -36,7 +36,10 @@ def find_clipping(data: NDArray, mask: Mask, volumes: NDArray) -> Evidence | Non
     for values in samples[(samples == samples.max(axis=1, keepdims=True)).sum(axis=1) > 1]:
         counts = np.unique(values, return_counts=True)[1]
         # In coarsely rounded data every level is crowded, and a drawn shape has few levels.
-        if len(counts) > _LEVELS_BELOW and counts[-1] > _PILE * counts[-1 - _LEVELS_BELOW : -1].mean():
+        if (
+            len(counts) > _LEVELS_BELOW
+            and counts[-1] > _PILE * counts[-1 - _LEVELS_BELOW : -1].mean()
+        ):
             n_clipped += counts[-1]
     return Evidence.at("clipping", size=100 * n_clipped / samples.size) if n_clipped else None
 
@@ -58,7 +61,7 @@ def find_wrapping(data: NDArray, mask: Mask, volumes: NDArray) -> Evidence | Non
         np.minimum(lowest, table[volume], out=lowest)
         np.maximum(highest, table[volume], out=highest)
     bottom, top = float(lowest.min()), float(highest.max())
-    if top <= 0 or is_centred(table[volumes[len(volumes) // 2]]):
+    if top <= 0 or is_centred(data, volumes):
         return None
 
     span = top - bottom
@@ -67,23 +70,23 @@ def find_wrapping(data: NDArray, mask: Mask, volumes: NDArray) -> Evidence | Non
     is_signed = abs(top + bottom) < _BRINK * span
     if wrapped.any() and not is_signed and not _flips(table, volumes, highest, bottom, top):
         wrapped[:] = False
-    # A constant is a mark for missing samples.
-    sunken = (highest < -0.25 * max(top, -bottom)) & (highest > lowest)
-    if not (wrapped.any() or sunken.sum() >= _FEWEST_FLIPS):
+    # A constant is a mark for missing samples, and an offset leaves no gap below 0.
+    sunken = np.count_nonzero((highest < -_DEEP * max(top, -bottom)) & (highest > lowest))
+    is_gap = np.count_nonzero(highest < 0) < 2 * sunken < len(highest)
+    if not (wrapped.any() or is_gap):
         return None
     n_wrapped = np.count_nonzero(wrapped | (lowest < -_FLOOR * span))
     return Evidence.at("wrapping", size=min(100 * n_wrapped / mask.sum(), 100))
 
 
-def is_centred(volume: NDArray) -> bool:
-    """Tell whether small values take either sign, as in phase images or after the mean's removal.
-
-    A magnitude image has a positive background, or after masking or resampling at least a
-    positive head.
-    """
-    values = volume[volume != 0]
-    small = values[np.abs(values) < 0.25 * np.abs(values).max(initial=0)]
-    return bool(small.size and (small < 0).mean() > 0.3 and (values < 0).mean() > 0.3)
+def is_centred(data: NDArray, volumes: NDArray) -> bool:
+    """Tell whether strong voxels pass through 0, as in phase images or once the mean is gone."""
+    table = voxel_table(data)
+    voxels = spread_evenly(np.arange(table.shape[1]), _MOST_WATCHED)
+    samples = table[np.ix_(spread_evenly(volumes, _SAMPLED_VOLUMES), voxels)]
+    peaks = np.abs(samples).max(axis=0)
+    is_just_below = (samples < 0) & (samples > -peaks / 2)
+    return bool(is_just_below[:, peaks >= min(peaks.mean(), peaks.max())].mean() > 0.1)
 
 
 def _flips(table: NDArray, volumes: NDArray, highest: NDArray, bottom: float, top: float) -> bool:

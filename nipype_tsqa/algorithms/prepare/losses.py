@@ -9,15 +9,17 @@ from numpy.typing import NDArray
 from nipype_tsqa.algorithms.axes import spread_evenly
 from nipype_tsqa.algorithms.evidence import Evidence, stretches
 from nipype_tsqa.algorithms.mask import Mask, mean_absolute
+from nipype_tsqa.algorithms.prepare.intensities import is_centred
 
 # Shares of a slice's usual signal: below the first it is looked at, below the second it may be
 # noise, and below the third it is of no use even if the anatomy still shows.
 _SUSPECT, _DARK, _FAINT = 0.8, 0.5, 0.25
 # A slice that is faint for fewer volumes is a dropout.
 _FEWEST_FAINT = 3
-# A slice has lost its anatomy if it keeps less than this of its likeness to the mean image.
-_LIKENESS_KEPT, _LEAST_LIKENESS = 0.9, 0.5
-_BLANK_SHARE = 0.2
+# Roughness is 1 less the correlation of neighbouring voxels: about 0.1 in an image and 1 in plain
+# noise. Noise that parallel imaging has shaped is smoother, and is told only in a whole volume.
+_ROUGHER, _ROUGH_SLICE, _ROUGH_VOLUME = 2.5, 0.6, 0.2
+_BLANK_SHARE, _ALL = 0.2, 0.9
 # Slices with less of the fullest slice's signal hold next to no tissue.
 _LEAST_TISSUE = 0.15
 # A head that moves, or is resampled, takes no more than this share of itself out of the field.
@@ -49,19 +51,20 @@ class Losses:
 
 @dataclass(frozen=True)
 class _Slices:
-    """Each slice's `usual` signal, and by (volume, slice) its `level` and `blank` part as shares."""
+    """Each slice's `usual` signal and roughness; by (volume, slice), shares and roughness."""
 
     usual: NDArray
+    usual_roughness: NDArray
     level: NDArray
     blank: NDArray
-    is_featureless: Mask
+    roughness: NDArray
 
 
 def find_losses(data: NDArray, slice_axis: int = 2, *, in_order: bool = True) -> Losses:
     """Find where an (i, j, k, t) run holds zeros or noise in place of the head.
 
     A dimmed image is not lost, and neither are the outermost slices when the head leaves them or
-    resampling moves them out of the field. Noise-only volumes at either end are acquired on purpose.
+    resampling moves them out of the field. Noise at either end of the run is acquired on purpose.
 
     Parameters
     ----------
@@ -74,9 +77,13 @@ def find_losses(data: NDArray, slice_axis: int = 2, *, in_order: bool = True) ->
     has_tissue = slices.usual > _LEAST_TISSUE * slices.usual.max()
     if not has_tissue.any():
         return Losses()
-    empty = (slices.blank > _BLANK_SHARE) | slices.is_featureless
     weights = has_tissue * slices.usual**2 / (slices.usual[has_tissue] ** 2).sum()
-    is_whole = empty @ weights > 0.95
+    least_roughness = np.maximum(_ROUGHER * slices.usual_roughness, _ROUGH_SLICE)
+    empty = (slices.level < _DARK) & (slices.roughness > least_roughness)
+    empty |= slices.blank > _BLANK_SHARE
+    least_roughness = max(_ROUGHER * slices.usual_roughness @ weights, _ROUGH_VOLUME)
+    is_whole = (slices.roughness @ weights > least_roughness) | (empty @ weights > _ALL)
+    is_whole &= ((slices.level < _DARK) | empty) @ weights > _ALL
     lost = _lost_slices(slices, empty & ~is_whole[:, None], weights)
     if in_order:
         lost[np.ix_(~is_whole, _gaps(slices.usual))] = True
@@ -102,26 +109,28 @@ def _survey(data: NDArray, slice_axis: int) -> _Slices:
     sample = spread_evenly(np.arange(n_volumes), _REFERENCE_VOLUMES)
     pattern = _unit_rows(by_slice(mean_absolute(data, sample)))
     signal = np.array(
-        [np.einsum("sv,sv->s", np.abs(by_slice(volume)), pattern) for volume in np.moveaxis(data, 3, 0)]
+        [
+            np.einsum("sv,sv->s", np.abs(by_slice(volume)), pattern)
+            for volume in np.moveaxis(data, 3, 0)
+        ]
     )
     # Most of the run may be lost, and a few volumes may be far too bright.
     high = np.sort(signal, axis=0)[-min(5, 1 + n_volumes // 4)]
     usual = np.ma.median(np.ma.masked_less(signal, _DARK * high), axis=0).filled(0)
     level = np.divide(signal, usual, out=np.ones_like(signal), where=usual > 0)
 
-    contrast = _unit_rows(pattern - pattern.mean(axis=1, keepdims=True))
-    blank, likeness = np.zeros((2, *signal.shape))
-    typical = np.abs(level - 1).argmin(axis=0)
-    is_suspect = ((level < _SUSPECT) & (usual > _LEAST_TISSUE * usual.max())).any(axis=1)
-    for volume in np.union1d(np.flatnonzero(is_suspect), typical) if is_suspect.any() else ():
+    blank, roughness = np.zeros((2, *signal.shape))
+    typical = np.abs(level - 1).argmin(axis=0), np.arange(len(usual))
+    suspects = np.flatnonzero(((level < _SUSPECT) & (usual > _LEAST_TISSUE * usual.max())).any(1))
+    for volume in np.union1d(suspects, typical[0]) if suspects.size else ():
         values = by_slice(data[..., volume])
         blank[volume] = np.einsum("sv,sv->s", values == 0, pattern**2)
         centred = _unit_rows(np.abs(values) - np.abs(values).mean(axis=1, keepdims=True))
-        likeness[volume] = np.einsum("sv,sv->s", centred, contrast)
-    usual_blank, usual_likeness = (part[typical, np.arange(len(usual))] for part in (blank, likeness))
-    is_featureless = (likeness < _LIKENESS_KEPT * usual_likeness) & (level < _DARK)
-    is_featureless &= is_suspect[:, None] & (usual_likeness > _LEAST_LIKENESS)
-    return _Slices(usual, level, (blank - usual_blank).clip(0), is_featureless)
+        roughness[volume] = 1 - np.einsum("sv,sv->s", centred[:, 1:], centred[:, :-1])
+    if suspects.size and is_centred(data, sample):
+        # Without their mean, sound volumes may be faint and rough.
+        level[blank < _BLANK_SHARE] = 1
+    return _Slices(usual, roughness[typical], level, (blank - blank[typical]).clip(0), roughness)
 
 
 def _unit_rows(rows: NDArray) -> NDArray:
@@ -133,7 +142,9 @@ def _lost_slices(slices: _Slices, empty: Mask, weights: NDArray) -> Mask:
     """Keep, of the `empty` and the lastingly faint slices, those that no movement explains."""
     tissue = np.flatnonzero(weights)
     candidates = empty.copy()
-    is_faint = (slices.level < _FAINT) & (np.median(slices.level[:, tissue], axis=1) > _DARK)[:, None]
+    is_faint = (slices.level < _FAINT) & (np.median(slices.level[:, tissue], axis=1) > _DARK)[
+        :, None
+    ]
     for index in tissue:
         for volumes in stretches(np.flatnonzero(is_faint[:, index])):
             candidates[volumes, index] |= len(volumes) >= _FEWEST_FAINT
@@ -145,7 +156,9 @@ def _lost_slices(slices: _Slices, empty: Mask, weights: NDArray) -> Mask:
             group = tissue[places]
             beside = tissue[[at for at in (places[0] - 1, places[-1] + 1) if 0 <= at < len(tissue)]]
             is_blank = slices.blank[volume, group].max() > _BLANK_SHARE
-            if not beside.size or not (is_blank or signal[group].min() < _DARK * signal[beside].max()):
+            if not beside.size or not (
+                is_blank or signal[group].min() < _DARK * signal[beside].max()
+            ):
                 continue  # as bright as its neighbours: its other volumes are the odd ones
             if weights[group].sum() > _MOST_OUT_OF_FIELD or len(beside) == 2:
                 lost[volume, group] = True
@@ -156,8 +169,9 @@ def _lost_slices(slices: _Slices, empty: Mask, weights: NDArray) -> Mask:
 
 def _is_resampled(slices: _Slices, at_edge: Mask) -> bool:
     """Tell the field's edge, which cuts slices at a slant and comes and goes, from a loss."""
-    is_cut = at_edge & (slices.level > _DARK) | at_edge & (slices.blank > 0.05) & (slices.blank < 0.95)
-    return bool(is_cut.any()) or len(stretches(np.flatnonzero(at_edge.any(axis=1)))) > 2
+    is_cut = at_edge & (slices.blank > _BLANK_SHARE) & (slices.blank < _ALL)
+    # A transfer that breaks off also ends within a slice, but in the last volume.
+    return bool(is_cut[:-1].any()) or len(stretches(np.flatnonzero(at_edge.any(axis=1)))) > 2
 
 
 def _gaps(usual: NDArray) -> list[int]:

@@ -1,10 +1,28 @@
 """What ``signal`` stores."""
 
-from typing import NotRequired
+from typing import NotRequired, TypedDict
 
 from nipype_tsqa.io.details import Details
 
 CARPET, DISPLACEMENT = "desc-carpet_timeseries", "desc-motion_timeseries"
+
+
+class StoredOscillation(TypedDict):
+    """An `~nipype_tsqa.algorithms.oscillation.Oscillation`."""
+
+    frequency: float
+    amplitude: float
+    extent: float
+    slices: list[int]
+
+
+class Spectrum(TypedDict):
+    """The pure tones that the task does not explain, and what is needed to judge them."""
+
+    oscillations: list[StoredOscillation]
+    seconds: float  # of the volumes that were searched
+    repetition_time: float
+    is_task_known: bool  # there are events, or the run is of rest
 
 
 class SignalDetails(Details):
@@ -12,6 +30,8 @@ class SignalDetails(Details):
 
     dummy_scans: int
     constant_percent: float
+    excluded_volumes: NotRequired[list[int]]
+    spectrum: NotRequired[Spectrum]
     undefined: NotRequired[str]  # why there is no tSNR
     confounds_error: NotRequired[str]
     carpet_slices: NotRequired[dict[str, int]]  # each slice's first row

@@ -32,10 +32,7 @@ def settle_values(
         which = f"Volume {blank[0]} holds"
         if blank.size > 1:
             which = f"{blank.size} of {peaks.size} volumes, from {blank[0]} on, hold"
-        message = (
-            f"{which} only zeros, which distorts every measure over time. Cut such volumes out, "
-            "or copy or convert the run again."
-        )
+        message = f"{which} only zeros. Leave such volumes out, or copy or convert the run again."
         notes.append(Note("blank_volumes", message))
     return notes
 
