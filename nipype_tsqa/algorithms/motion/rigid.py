@@ -1,0 +1,54 @@
+"""Rigid transforms as 4 x 4 matrices, and small steps as three shifts and three angles."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+def rigid_matrix(step: NDArray) -> NDArray[np.float64]:
+    """Turn by the rotation vector ``step[3:]``, in radians, and then shift by ``step[:3]``.
+
+    Examples
+    --------
+    >>> (rigid_matrix(np.array([5, 0, 0, 0, 0, np.pi / 2])) @ [1, 0, 0, 1]).round(6)
+    array([5., 1., 0., 1.])
+    """
+    x, y, z = (float(angle) for angle in step[3:])
+    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+    angle = (x * x + y * y + z * z) ** 0.5 or 1e-12
+    matrix = np.eye(4)
+    matrix[:3, :3] += np.sin(angle) / angle * cross
+    matrix[:3, :3] += 2 * (np.sin(angle / 2) / angle) ** 2 * cross @ cross
+    matrix[:3, 3] = step[:3]
+    return matrix
+
+
+def rigid_step(matrix: NDArray) -> NDArray[np.float64]:
+    """Invert `rigid_matrix`, for any stack of matrices."""
+    sines = (matrix[..., [2, 0, 1], [1, 2, 0]] - matrix[..., [1, 2, 0], [2, 0, 1]]) / 2
+    cosine = (np.trace(matrix, axis1=-2, axis2=-1)[..., None] - 2) / 2
+    angle = np.arctan2(np.linalg.norm(sines, axis=-1, keepdims=True), cosine)
+    return np.concatenate([matrix[..., :3, 3], sines / np.sinc(angle / np.pi)], axis=-1)
+
+
+def voxels_to_mm(voxel_size: ArrayLike, origin: ArrayLike) -> NDArray[np.float64]:
+    """Give the matrix from voxels to mm along the same axes, counted from the voxel `origin`."""
+    matrix = np.diag(np.append(voxel_size, 1.0))
+    matrix[:3, 3] = -np.multiply(voxel_size, origin)
+    return matrix
+
+
+def gaussian_matrix(positions: NDArray, size: int, sigma: float) -> NDArray[np.float32]:
+    """Give the matrix that smooths a line of `size` voxels and samples it at `positions`."""
+    distances = (np.arange(size) - positions[:, None]) / sigma
+    # The far tails would be denormal numbers, which are slow.
+    weights = np.exp(-0.5 * distances**2) * (np.abs(distances) < 5)
+    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def along(axis: int, matrix: NDArray, volume: NDArray) -> NDArray:
+    """Apply a matrix to every line of a volume along `axis`."""
+    if axis == 0:
+        return (matrix @ volume.reshape(len(volume), -1)).reshape(-1, *volume.shape[1:])
+    if axis == 1:
+        return matrix @ volume
+    return (volume.reshape(-1, volume.shape[2]) @ matrix.T).reshape(*volume.shape[:2], -1)
