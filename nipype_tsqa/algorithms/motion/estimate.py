@@ -1,30 +1,50 @@
-"""Following the head through a run."""
+"""Estimating where the head is in each volume of a run."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nipype_tsqa.algorithms.motion.coarse import CoarseSearch
-from nipype_tsqa.algorithms.motion.fitting import Fit, Lattice, LinearModel
+from nipype_tsqa.algorithms.motion.precision import calibrated_tracker, pool_noise
 from nipype_tsqa.algorithms.motion.reference import Reference, calmest_volume
 from nipype_tsqa.algorithms.motion.rigid import rigid_matrix, rigid_step
-from nipype_tsqa.errors import NotApplicableError
+from nipype_tsqa.errors import NotApplicableError, SettingsError
 
-_LINEAR = 0.1  # of the smoothing's sigma: how far a linear model holds
-_FAR = 0.4
-_MODELS = 8
-_LEAST_EXPLAINED = 0.4
+_LEAST_VOLUMES = 3
+_LEAST_VOXELS = 3  # along each axis: the outer ones are not fitted
+_MARGIN = 0.1  # of the mask's longest side
+_WITNESSES = 5
 
 
 @dataclass(frozen=True)
 class MotionEstimate:
+    """The outcome of `estimate_motion`.
+
+    Attributes
+    ----------
+    matrices : array of shape (t, 4, 4)
+        Rigid in mm, but expressed in voxels: from a voxel of the reference to its place in each
+        volume. NaN for a volume that could not be fitted.
+    reference : array of shape (i, j, k)
+    reference_volume : int or None
+        Its index, if it is one of the run's volumes.
+    n_undetermined : int
+        How many of the six degrees of freedom the images do not show, such as the turns of a
+        sphere. They are held at zero.
+    is_pooled : bool
+        Whether the estimates were so noisy that they were averaged between the clear movements.
+    """
+
     matrices: NDArray[np.float64]
     reference: NDArray[np.float32]
     reference_volume: int | None
-    explained: NDArray
-    covariance: NDArray
+    n_undetermined: int
+    is_pooled: bool
+
+    @property
+    def fitted(self) -> NDArray[np.bool_]:
+        """Which volumes have an estimate."""
+        return np.isfinite(self.matrices[:, 0, 0])
 
 
 def estimate_motion(
@@ -36,68 +56,111 @@ def estimate_motion(
     usable: NDArray[np.bool_] | None = None,
     slice_axis: int = 2,
 ) -> MotionEstimate:
+    """Estimate the rigid motion of the head in an (i, j, k, t) run.
+
+    Parameters
+    ----------
+    data : array of shape (i, j, k, t)
+    voxel_size : three floats
+        In mm.
+    mask : array of shape (i, j, k)
+        The brain in the reference. It and its edge are followed, and nothing else.
+    reference : int or array of shape (i, j, k), optional
+        A volume's index, or an image of the run's contrast. By default, a calm usable volume.
+    usable : array of shape (t,), optional
+        False for start-up and damaged volumes. They are fitted if they can be, but decide nothing.
+    slice_axis : int
+
+    Raises
+    ------
+    NotApplicableError
+        If the run has too few slices or volumes, or nothing in it can be followed.
+
+    Examples
+    --------
+    >>> from nipype_tsqa.demo import simulate_run
+    >>> run = simulate_run((32, 32, 16), 6)
+    >>> run.data[..., 4:] = np.roll(run.data[..., 4:], 1, axis=1)
+    >>> motion = estimate_motion(run.data, (3, 3, 3), run.brain_mask, reference=0)
+    >>> np.abs(motion.matrices[:, 1, 3]).round(1)
+    array([0., 0., 0., 0., 1., 1.])
+    """
     n_volumes = data.shape[3]
     usable = np.ones(n_volumes, bool) if usable is None else usable
+    _require_enough(data.shape, int(usable.sum()))
     if reference is None:
         reference = calmest_volume(data, mask, usable, slice_axis)
     index = None if isinstance(reference, np.ndarray) else int(reference)
+    if index is not None and not 0 <= index < n_volumes:
+        raise SettingsError(f"reference is {index}, but the volumes are 0 to {n_volumes - 1}.")
     image = np.array(reference if index is None else data[..., index], np.float32)
+
+    # From here on, volumes are cut down to the head and have their slices first.
+    voxel_size = np.asarray(voxel_size, float)
+    box = _box_around(mask, voxel_size)
     axes = [slice_axis, *(axis for axis in (2, 1, 0) if axis != slice_axis)]
-    target = Reference(
-        image.transpose(axes), mask.transpose(axes), np.asarray(voxel_size, float)[axes]
-    )
-    poses = np.full((n_volumes, 4, 4), np.nan)
-    explained = np.zeros(n_volumes)
-    covs = np.full((n_volumes, 6, 6), np.nan)
-    tracker = _Tracker(target)
+    target = Reference(image[box].transpose(axes), mask[box].transpose(axes), voxel_size[axes])
+    poses, n_free, is_pooled = _find_poses(data[box].transpose(3, *axes), target, index, usable)
+
+    to_box = np.eye(4)
+    to_box[:3, 3] = [-side.start for side in box]
+    to_box = to_box[[*axes, 3]]
+    matrices = np.linalg.inv(to_box) @ target.in_voxels(np.linalg.inv(poses)) @ to_box
+    return MotionEstimate(matrices, image, index, 6 - n_free, is_pooled)
+
+
+def _find_poses(
+    volumes: NDArray, reference: Reference, index: int | None, usable: NDArray[np.bool_]
+) -> tuple[NDArray[np.float64], int, bool]:
+    """Give each volume's pose, the degrees of freedom, and whether the poses were pooled."""
     start = index or 0
-    for volumes in (range(start, n_volumes), range(start - 1, -1, -1)):
+    others = [other for other in np.flatnonzero(usable) if other != index]
+    others.sort(key=lambda other: abs(other - start))
+    # The nearest is the likeliest to be at the same pose; the rest serve if it is damaged.
+    ranks = np.unique(np.geomspace(1, len(others), _WITNESSES).astype(int)) - 1
+    witnesses = [np.ascontiguousarray(volumes[others[rank]], np.float32) for rank in ranks]
+    calibration = calibrated_tracker(reference, witnesses)
+    if calibration is None:
+        raise NotApplicableError(
+            "The volumes share no features with the reference by which motion could be followed."
+        )
+    tracker, covariance = calibration
+
+    poses = np.full((len(volumes), 4, 4), np.nan)
+    for order in (range(start, len(volumes)), range(start - 1, -1, -1)):
         tracker.restart()
-        for volume in volumes:
-            if fit := tracker.follow(data[..., volume].transpose(axes)):
+        for volume in order:
+            if volume == index or tracker.follow(np.ascontiguousarray(volumes[volume], np.float32)):
                 poses[volume] = tracker.pose
-                explained[volume], covs[volume] = fit.explained, fit.covariance
-    back = [*np.argsort(axes), 3]
-    matrices = target.in_voxels(np.linalg.inv(poses))[:, back][:, :, back]
-    return MotionEstimate(matrices, image, index, explained, covs)
+
+    fitted = np.isfinite(poses[:, 0, 0])
+    steps = pool_noise(rigid_step(poses[fitted]), covariance) if fitted.any() else None
+    if steps is not None:
+        poses[fitted] = [rigid_matrix(step) for step in steps]
+        if index is not None:
+            poses = np.linalg.inv(poses[index]) @ poses
+    return poses, tracker.free.shape[1], steps is not None
 
 
-class _Tracker:
-    """Fits volumes one after the other, each from the pose of the last that could be fitted."""
+def _require_enough(shape: tuple[int, ...], n_usable: int) -> None:
+    if min(shape[:3]) < _LEAST_VOXELS:
+        raise NotApplicableError(
+            f"Motion needs at least {_LEAST_VOXELS} slices and as many voxels along each axis, "
+            f"but the grid is {' x '.join(map(str, shape[:3]))}."
+        )
+    if n_usable < _LEAST_VOLUMES:
+        raise NotApplicableError(
+            f"Motion needs at least {_LEAST_VOLUMES} steady-state volumes, but there are {n_usable}."
+        )
 
-    def __init__(self, reference: Reference) -> None:
-        self._reference = reference
-        self._lattice = Lattice(reference)
-        self._home = LinearModel(self._lattice, np.eye(4))
-        self.restart()
 
-    def restart(self) -> None:
-        """Go back to the reference's own pose."""
-        self.pose, self._model = self._home.pose, self._home
-
-    def follow(self, volume: NDArray) -> Fit | None:
-        """Fit a volume and move `pose` to it. Give None, and stay, if it cannot be fitted."""
-        volume = np.multiply(volume, 1 / self._reference.unit, dtype=np.float32, order="C")
-        values, sigma = self._lattice.sample(volume), self._lattice.sigma
-        model, searched = self._model, False
-        start = rigid_step(np.linalg.solve(model.pose, self.pose))
-        for _ in range(_MODELS):
-            fit = model.fit(values, start, 2 * _LINEAR * sigma)
-            if fit is None:
-                return None
-            pose = model.pose @ rigid_matrix(fit.step)
-            distance = self._reference.distance(fit.step)
-            is_alike = fit.explained >= _LEAST_EXPLAINED
-            if distance <= _LINEAR * sigma and is_alike:
-                self.pose, self._model = pose, model
-                return fit
-            if not searched and (distance > _FAR * sigma or not is_alike):
-                pose, searched = self._search.find(volume, self.pose), True
-            elif distance <= _LINEAR * sigma:
-                return None
-            model, start = LinearModel(self._lattice, pose), np.zeros(6)
-        return None
-
-    @cached_property
-    def _search(self) -> CoarseSearch:
-        return CoarseSearch(self._reference)
+def _box_around(mask: NDArray[np.bool_], voxel_size: NDArray) -> tuple[slice, ...]:
+    """Bound the mask, with room for the head to move."""
+    places = np.array(np.nonzero(mask))
+    first, last = places.min(axis=1), places.max(axis=1)
+    margins = np.ceil(_MARGIN * np.max((last - first) * voxel_size) / voxel_size).astype(int)
+    margins = np.maximum(margins, 4)
+    return tuple(
+        slice(max(low, 0), high + 1)
+        for low, high in zip(first - margins, last + margins, strict=True)
+    )

@@ -2,6 +2,10 @@
 
 The volume itself is never interpolated, so each of its slices keeps its own gain and its own
 faults. Most volumes lie so close to the one before that the same moved reference serves again.
+
+At the voxels with the steepest edges, ``volume / gain = image + step @ design``. The step is
+the one that leaves the residuals uncorrelated with the *probes*: a smoother `design`, which
+noise and aliasing disturb less.
 """
 
 from typing import NamedTuple
@@ -9,80 +13,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nipype_tsqa.algorithms.motion.reference import Reference
-from nipype_tsqa.algorithms.motion.resampling import interpolation_matrix, resample
-from nipype_tsqa.algorithms.motion.rigid import along, gaussian_matrix
+from nipype_tsqa.algorithms.motion.reference import Reference, strongest
+from nipype_tsqa.algorithms.motion.resampling import SOFT, resample, slope_taps
+from nipype_tsqa.algorithms.motion.rigid import with_turns
 
-_POINTS_ACROSS = 26
-_LEAST_SIGMA = 0.8  # voxels
-_ITERATIONS = 8
-_SETTLED = 0.002  # of the smoothing's sigma
-_OUTLYING = 6.0  # median residuals
-_SLACK = 0.3
+_POINTS = 16000
+_ITERATIONS = 10
+_SETTLED = 0.004  # voxels; what is left after such a change is some ten times less
+_OUTLYING = 8.0  # median residuals
+_SLACK = 0.3  # voxels: what a shift of this size explains, as within a volume, is no outlier
 _GAINS = 0.3, 3.0  # of a slice that is used, relative to the other slices
-_ACROSS = 1.4
+_MAD_TO_SD = 1.4826
 _TINY = 1e-12
-
-
-class Lattice:
-    """The points at which volumes are compared: a few hundred in each slice, smoothed within it."""
-
-    def __init__(self, reference: Reference) -> None:
-        self.reference = reference
-        size, shape = reference.voxel_size, reference.image.shape
-        self.sigma = max(reference.width / _POINTS_ACROSS / 2, _LEAST_SIGMA * size[1:].min())
-        self.positions = [np.arange(shape[0], dtype=float)]
-        self.smoothers = [np.eye(shape[0], dtype=np.float32)]
-        for axis in (1, 2):
-            sigma = max(self.sigma / size[axis], _LEAST_SIGMA)
-            first = max(reference.first[axis] - 3 * sigma, 0)
-            last = min(reference.last[axis] + 3 * sigma, shape[axis] - 1)
-            positions = np.linspace(first, last, round((last - first) / (2 * sigma)) + 1)
-            self.positions.append(positions)
-            self.smoothers.append(gaussian_matrix(positions, shape[axis], sigma))
-        self.slopes, self.levers = [], []
-        for axis, smoother in enumerate(self.smoothers):
-            voxels = np.arange(shape[axis])
-            ahead, behind = (
-                interpolation_matrix(voxels + h, shape[axis]) for h in (1 / 16, -1 / 16)
-            )
-            mm = reference.to_mm[axis, axis] * voxels + reference.to_mm[axis, 3]
-            self.slopes.append(smoother @ (ahead - behind) * np.float32(8 / size[axis]))
-            self.levers.append(smoother * mm.astype(np.float32))
-        self.across = gaussian_matrix(self.positions[0], shape[0], _ACROSS * self.sigma / size[0])
-        grid = np.meshgrid(*self.positions, [1], indexing="ij")
-        self.points = np.array(grid, np.float32).reshape(4, -1)
-
-    def sample(self, volume: NDArray) -> NDArray[np.float32]:
-        """Give the values of a volume as (slices, points)."""
-        smoothed = along(2, self.smoothers[2], along(1, self.smoothers[1], volume))
-        return smoothed.reshape(len(volume), -1)
-
-    def derivatives(self, volume: NDArray) -> NDArray[np.float32]:
-        """Give `sample`'s change with three shifts and three turns, and then `sample` itself."""
-        kinds = self.smoothers, self.slopes, self.levers
-        plain, slope_1, lever_1 = (along(1, kind[1], volume) for kind in kinds)
-        value, slope_2, lever_2 = (along(2, kind[2], plain) for kind in kinds)
-        turn_0 = along(2, self.slopes[2], lever_1) - along(2, self.levers[2], slope_1)
-        slope_1, lever_1 = (along(2, self.smoothers[2], part) for part in (slope_1, lever_1))
-        height = self.levers[0].diagonal()[:, None, None]
-        turn_1 = along(0, self.slopes[0], lever_2) - height * slope_2
-        turn_2 = height * slope_1 - along(0, self.slopes[0], lever_1)
-        terms = [along(0, self.slopes[0], value), slope_1, slope_2, turn_0, turn_1, turn_2, value]
-        return np.stack(terms, axis=1).reshape(len(volume), len(terms), -1)
-
-    def weights(self, matrix: NDArray) -> NDArray[np.float32]:
-        """Weigh the points of a volume whose voxels `matrix` takes to the reference's."""
-        weight = self.reference.weight
-        places = matrix[:3].astype(np.float32) @ self.points
-        last = np.array(weight.shape, np.float32)[:, None] - 1
-        nearest = np.rint(places).clip(0, last)
-        strides = np.array([weight[0].size, weight.shape[2], 1.0])
-        weights = weight.take((strides @ nearest).astype(np.intp))
-        # Nothing is known beyond the reference's faces, and fresh spins enter the outer slices.
-        for at in (places, self.points[:3]):
-            weights *= (np.minimum(at, last - at).min(axis=0) - 0.5).clip(0, 1)
-        return weights.reshape(len(weight), -1)
 
 
 class Fit(NamedTuple):
@@ -94,83 +36,170 @@ class Fit(NamedTuple):
         From the model's pose to the volume's.
     explained : float
         The share of the contrast within the slices that the moved reference accounts for.
-    covariance : array of shape (6, 6)
-        Of the step, from the noise.
+    noise : float
+        The robust standard deviation of the residuals.
     """
 
     step: NDArray[np.float64]
     explained: float
-    covariance: NDArray[np.float64]
+    noise: float
 
 
 class LinearModel:
-    """The reference at one pose, and how it changes with a small step from there."""
+    """The reference at one pose, and how it changes with a small step from there.
 
-    def __init__(self, lattice: Lattice, pose: NDArray) -> None:
-        self.pose = pose
-        self._reference, self._sigma = lattice.reference, lattice.sigma
-        matrix = lattice.reference.in_voxels(pose)
-        design = lattice.derivatives(resample(lattice.reference.image, matrix))
-        # Slices are too thick to sample the head, so its finest detail across them does not move
-        # as interpolation says. Residuals are tested against derivatives that lack this detail.
-        probes = along(0, lattice.across, design)
-        probes[:, 6] = design[:, 6]
-        self._design, self._probes = design, probes
-        self._weights = lattice.weights(matrix)
-        self._inner = np.flatnonzero(self._weights > 0.5 * self._weights.max())
-        self._inner = self._inner[:: 1 + len(self._inner) // 1500]
-        steepness = np.einsum("sdp,sdp->sp", design[:, :3], design[:, :3])
-        self._slack = np.float32((_SLACK * lattice.sigma) ** 2) * steepness
+    Parameters
+    ----------
+    reference : Reference
+    pose : array of shape (4, 4)
+    blur : float
+        The sigma in mm by which the probes are smoothed, for noisy images.
+    """
 
-    def fit(self, values: NDArray, start: NDArray, reach: float) -> Fit | None:
-        """Fit `Lattice.sample` of a volume from the step `start`, stopping beyond `reach` mm.
+    def __init__(self, reference: Reference, pose: NDArray, blur: float) -> None:
+        self.pose, self._reference = pose, reference
+        matrix = reference.in_voxels(pose)
+        image = resample(reference.image, matrix, SOFT)
+        guide = reference.smooth(image, blur) if blur else image
+        self._index, self._weights, slopes = _choose_points(reference, matrix, guide)
+        self._places = np.array(np.unravel_index(self._index, image.shape))
+        self._points = (reference.to_mm[:3, :3] @ self._places + reference.to_mm[:3, 3:]).astype(
+            np.float32
+        )
+        self._starts = np.flatnonzero(np.diff(self._places[0], prepend=-1))
+        self._counts = np.diff(self._starts, append=len(self._index))
+        self._values, self._design = image.take(self._index), self._derivatives(image)
+        self._slack = np.float32((_SLACK * reference.spacing) ** 2) * (slopes * slopes).sum(axis=0)
 
-        Returns None if the volume has nothing to fit.
+        # A change of a slice's gain must leave the probes unmoved.
+        weighted = self._weights * self._values
+        self._energy = self._sums(weighted * self._values) + _TINY
+        self._probes = with_turns(slopes, self._points)
+        shares = self._sums(self._probes * weighted) / self._energy
+        self._probes -= self._spread(shares) * self._values
+        probes = self._probes * self._weights
+        slices = [slice(a, a + n) for a, n in zip(self._starts, self._counts, strict=True)]
+        normals = [probes[:, part] @ self._design[:, part].T for part in slices]
+        self._normals = np.array(normals, float).reshape(-1, 36)
+        self._totals = self._sums(self._weights) + _TINY
+        centred = self._values - self._spread(self._sums(weighted) / self._totals)
+        self._contrast = self._sums(self._weights * centred * centred)
+
+    def fit(self, volume: NDArray, start: NDArray, reach: float, free: NDArray) -> Fit | None:
+        """Fit a volume, or give None if it is blank.
+
+        Parameters
+        ----------
+        volume : array
+        start : array of shape (6,)
+            The first guess of the step.
+        reach : float
+            The fit is not refined once its step is longer than this, in mm.
+        free : array of shape (6, n)
+            The directions in which the step may change.
         """
-        step, weights = start, self._weights
+        if not self._index.size:
+            return None
+        values = volume.take(self._index) / np.float32(self._reference.unit)
+        step, weights, distance = start, self._weights, self._reference.distance
         for _ in range(_ITERATIONS):
-            model = np.append(step, 1).astype(np.float32) @ self._design
+            model = self._values + step.astype(np.float32) @ self._design
             weighted = weights * model
-            energy = np.vecdot(weighted, model)
-            gains = np.vecdot(weighted, values) / (energy + _TINY)
-            usual = _weighted_median(gains, energy * (gains > 0.1 * np.median(gains)))
-            used = (gains > _GAINS[0] * usual) & (gains < _GAINS[1] * usual)
-            if not used.any() or not len(self._inner):
+            gains = self._sums(weighted * values) / (self._sums(weighted * model) + _TINY)
+            used = self._usual(gains)
+            if not used.any():
                 return None
-            residuals = values / np.where(used, gains, np.inf)[:, None] - model
-            sample = residuals.take(self._inner[used[self._inner // values.shape[1]]])
-            if not len(sample):
-                return None
-            noise = max(np.partition(np.abs(sample), len(sample) // 2)[len(sample) // 2], 1e-6)
-            tolerance = self._slack + np.float32((_OUTLYING * noise) ** 2)
-            trust = tolerance / (tolerance + residuals * residuals)
+            # A slice that is not used differs from the model by all of its signal.
+            residuals = values * self._spread(1 / np.where(used, gains, np.inf)) - model
+            squares = residuals * residuals
+            present = self._spread(used)
+            sample = squares[present][:: 1 + len(squares) // 2000]
+            typical = max(np.partition(sample, len(sample) // 2)[len(sample) // 2], _TINY)
+            tolerance = self._slack + np.float32(_OUTLYING**2 * typical)
+            trust = tolerance / (tolerance + squares)
             weights = self._weights * trust * trust
+            used_weights = weights * present
 
-            probes = self._probes * weights[:, None]
-            normal = (probes @ self._design.swapaxes(1, 2))[used].astype(float)
-            scores = (probes @ residuals[..., None])[used].astype(float)
-            # Eliminate each slice's gain.
-            shares = normal[:, :6, 6:] / (normal[:, 6:, 6:] + _TINY)
-            normal = (normal[:, :6, :6] - shares * normal[:, 6:, :6]).sum(axis=0)
-            score = (scores[:, :6] - shares * scores[:, 6:]).sum(axis=0)[:, 0]
-            inverse = np.linalg.inv(normal + np.diag(1e-6 * normal.diagonal() + _TINY))
-            change = inverse @ score
+            normal = (self._sums(used_weights) / self._totals @ self._normals).reshape(6, 6)
+            score = free.T @ (self._probes @ (used_weights * residuals))
+            change = free @ np.linalg.solve(_damped(free.T @ normal @ free), score)
             step = step + change
-            distance = self._reference.distance
-            if distance(change) < _SETTLED * self._sigma or distance(step) > reach:
+            if distance(change) < _SETTLED * self._reference.spacing or distance(step) > reach:
                 break
-        covariance = np.pi * (1.4826 * noise) ** 2 * (inverse + inverse.T) / 2
-        return Fit(step, self._explained(model, residuals, used), covariance)
+        accounted = np.maximum(self._contrast - self._sums(self._weights * squares), 0)
+        explained = float(accounted[used].sum() / (self._contrast.sum() + _TINY))
+        return Fit(step, explained, _MAD_TO_SD * float(typical) ** 0.5)
 
-    def _explained(self, model: NDArray, residuals: NDArray, used: NDArray) -> float:
-        weights = self._weights
-        means = np.vecdot(weights, model) / (weights.sum(axis=1) + _TINY)
-        contrast = np.vecdot(weights, (model - means[:, None]) ** 2)
-        left = np.vecdot(weights, residuals * residuals)
-        return float(np.sum(np.maximum(contrast - left, 0)[used]) / (contrast.sum() + _TINY))
+    def responses(self, volume: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """Give three (6, 6) matrices that say how well a step can be measured.
+
+        Returns
+        -------
+        assumed
+            How the probes respond to a step, by the reference. Its noise adds to this.
+        confirmed
+            The same by `volume`, which is at this pose and has other noise.
+        scatter
+            The covariance of the probes' sums under white noise of variance 1.
+        """
+        probes, weighted = self._probes * self._weights, self._weights * self._values
+        gain = weighted @ volume.take(self._index) / (weighted @ self._values)
+        others = self._design, self._derivatives(volume) / gain, probes
+        assumed, confirmed, scatter = ((probes @ other.T).astype(float) for other in others)
+        return assumed, confirmed, scatter
+
+    def _derivatives(self, image: NDArray) -> NDArray[np.float32]:
+        slopes = np.zeros(self._places.shape, np.float32)
+        for axis, stride in enumerate(_strides(image.shape)):
+            behind, ahead = self._places[axis], image.shape[axis] - 1 - self._places[axis]
+            for reach, tap in enumerate(slope_taps(SOFT), start=1):
+                change = image.take(self._index + stride * np.minimum(reach, ahead))
+                change -= image.take(self._index - stride * np.minimum(reach, behind))
+                slopes[axis] += change * np.float32(tap / self._reference.voxel_size[axis])
+        return with_turns(slopes, self._points)
+
+    def _usual(self, gains: NDArray) -> NDArray[np.bool_]:
+        """Mark the slices whose gain is like the weighted median of those that are not blank."""
+        order = np.argsort(gains)
+        totals = np.cumsum((self._energy * (gains > 0.1 * gains.mean()))[order])
+        median = gains[order[np.searchsorted(totals, totals[-1] / 2)]]
+        return (gains > _GAINS[0] * median) & (gains < _GAINS[1] * median)
+
+    def _sums(self, values: NDArray) -> NDArray:
+        """Add up the points of each slice."""
+        return np.add.reduceat(values, self._starts, axis=-1)
+
+    def _spread(self, values: NDArray) -> NDArray:
+        """Give each point the value of its slice."""
+        return np.repeat(values, self._counts, axis=-1)
 
 
-def _weighted_median(values: NDArray, weights: NDArray) -> float:
-    order = np.argsort(values)
-    totals = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(totals, totals[-1] / 2)]])
+def _choose_points(
+    reference: Reference, matrix: NDArray, guide: NDArray
+) -> tuple[NDArray[np.intp], NDArray[np.float32], NDArray[np.float32]]:
+    """Give the flat indices, the weights and the slopes of the steepest voxels of `guide`."""
+    strides, last = _strides(guide.shape), np.array(guide.shape, np.float32)[:, None] - 1
+    origins = reference.candidates[:3]
+    places = np.rint(np.linalg.inv(matrix)[:3].astype(np.float32) @ reference.candidates)
+    # Nothing is known beyond the reference's faces, and fresh spins enter the outer slices.
+    inner = np.minimum(np.minimum(origins, last - origins), np.minimum(places, last - places))
+    inside = inner.min(axis=0) >= 1
+    weights = np.zeros(guide.size, np.float32)
+    index = (strides.astype(float) @ places)[inside].astype(np.intp)
+    weights[index] = reference.candidate_weights[inside]
+
+    index = np.flatnonzero(weights > 0)
+    slopes = np.array([guide.take(index + step) - guide.take(index - step) for step in strides])
+    slopes /= 2 * reference.voxel_size.astype(np.float32)[:, None]
+    weights = weights.take(index)
+    chosen = strongest(weights * (slopes * slopes).sum(axis=0), _POINTS)
+    return index[chosen], weights[chosen], slopes.take(chosen, axis=1)
+
+
+def _strides(shape: tuple[int, ...]) -> NDArray[np.intp]:
+    return np.array([shape[1] * shape[2], shape[2], 1])
+
+
+def _damped(normal: NDArray) -> NDArray:
+    """Keep a matrix invertible where the image is the same all along some direction."""
+    return normal + (1e-7 * abs(normal.trace()) + _TINY) * np.eye(len(normal))

@@ -3,59 +3,82 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from nipype_tsqa.algorithms.motion.rigid import along, gaussian_matrix, voxels_to_mm
+from nipype_tsqa.algorithms.motion.rigid import voxels_to_mm
 
 _SAMPLES = 3000
 _LOST = 0.5  # of a slice's usual brightness
+_CANDIDATES = 36000
 
 
 class Reference:
     """A volume whose first axis counts the slices, and where the head is in it.
 
     A *pose* is a rigid matrix that takes a point of another volume to its place in this one.
-    Its points are in mm along the volume's axes, from the middle of the mask.
+    Its points are in mm along the volume's axes, from the middle of the mask. Every length of the
+    fit follows from `spacing` and `radius`, so that a mouse is fitted like a person.
 
     Attributes
     ----------
     image : array
-        Scaled to about 1 in the head.
+        The volume over `unit`, which makes it about 1 in the head.
     voxel_size : array of shape (3,)
+    spacing : float
+        The shortest side of a voxel, in mm.
+    radius : float
+        The root mean square distance of the mask's voxels from their middle, in mm.
     to_mm, to_voxels : arrays of shape (4, 4)
-    first, last : arrays of shape (3,)
-        The corners of the box around the mask, in voxels.
-    width : float
-        Of that box within the slices, in mm. Every length of the fit follows from it and from the
-        voxel size, so that a mouse is fitted like a person.
     weight : array
-        1 in the mask and on its edge, and falling to 0 within a few voxels.
+        1 in the mask and on its edge, and 0 a few voxels further out, as in the eyes.
+    candidates : array of shape (4, n)
+        Voxels of some weight that lie near an edge, in homogeneous coordinates.
+    candidate_weights : array of shape (n,)
     """
 
     def __init__(self, image: NDArray, mask: NDArray[np.bool_], voxel_size: NDArray) -> None:
         self.unit = float(np.abs(image[mask]).mean(dtype=np.float64)) or 1.0
         self.image = np.ascontiguousarray(image / self.unit, np.float32)
-        self.voxel_size = voxel_size
-        places = np.argwhere(mask)
-        self.first, self.last = places.min(axis=0), places.max(axis=0)
-        self.to_mm = voxels_to_mm(voxel_size, places.mean(axis=0))
+        self.voxel_size, self.spacing = voxel_size, float(voxel_size.min())
+        places = np.array(np.nonzero(mask))
+        self.radius = max(float(np.linalg.norm(places.std(axis=1) * voxel_size)), self.spacing)
+        self.to_mm = voxels_to_mm(voxel_size, places.mean(axis=1))
         self.to_voxels = np.linalg.inv(self.to_mm)
-        self.width = float(np.mean(((self.last - self.first + 1) * voxel_size)[1:]))
-        blurred = self.smooth(mask.astype(np.float32), max(self.width / 45, voxel_size.min()))
+        blurred = self.smooth(mask.astype(np.float32), max(self.radius / 18, self.spacing))
         self.weight = np.clip(4 * blurred - 0.2, 0, 1)
+        self.weight[_fill_lost_slices(self.image)] = 0
 
-    def smooth(self, volume: NDArray, sigma: float) -> NDArray[np.float32]:
-        """Blur a volume on this grid with a Gaussian of `sigma` mm."""
+        steepness = sum(slope**2 for slope in np.gradient(self.image, *voxel_size.tolist()))
+        strength = (self.weight * self.smooth(steepness, 0.7 * self.spacing)).ravel()
+        index = np.flatnonzero(strength > 0)
+        index = index[strongest(strength[index], _CANDIDATES)]
+        places = np.array([*np.unravel_index(index, image.shape), np.ones_like(index)])
+        self.candidates, self.candidate_weights = places.astype(np.float32), self.weight.take(index)
+
+    def smooth(self, volume: NDArray, sigma: float, stride: NDArray | None = None) -> NDArray:
+        """Blur a volume by `sigma` mm, and keep every `stride`-th voxel along each axis."""
+        blurs = []
         for axis, size in enumerate(volume.shape):
-            blur = gaussian_matrix(np.arange(size), size, sigma / self.voxel_size[axis])
-            volume = along(axis, blur, volume)
-        return volume
+            kept = np.arange(0, size, 1 if stride is None else stride[axis])
+            distances = (np.arange(size) - kept[:, None]) * self.voxel_size[axis] / sigma
+            # The far tails would be denormal numbers, which are slow.
+            weights = np.exp(-0.5 * distances**2) * (np.abs(distances) < 4)
+            blurs.append((weights / weights.sum(axis=1, keepdims=True)).astype(np.float32))
+        volume = (blurs[0] @ volume.reshape(len(volume), -1)).reshape(-1, *volume.shape[1:])
+        return blurs[1] @ volume @ blurs[2].T
 
     def in_voxels(self, pose: NDArray) -> NDArray[np.float64]:
         """Express poses in voxels."""
         return self.to_voxels @ pose @ self.to_mm
 
     def distance(self, step: NDArray) -> float:
-        """Give how far a small step moves a typical point of the head, in mm."""
-        return float(np.sqrt(step[:3] @ step[:3] + (self.width / 3) ** 2 * (step[3:] @ step[3:])))
+        """Give about how far a small step moves the head's points, in mm."""
+        return float(step[:3] @ step[:3] + self.radius**2 * (step[3:] @ step[3:])) ** 0.5
+
+
+def strongest(strength: NDArray, count: int) -> NDArray[np.intp]:
+    """Find the `count` largest values, and any that tie with them, in their own order."""
+    if len(strength) <= count:
+        return np.arange(len(strength))
+    return np.flatnonzero(strength >= np.partition(strength, -count)[-count])
 
 
 def calmest_volume(
@@ -81,3 +104,15 @@ def calmest_volume(
     usual = np.median(samples[:: 1 + len(samples) // 64], axis=0)
     oddness = np.abs(samples - usual).mean(axis=1)
     return int(candidates[np.lexsort((unrest + oddness, n_lost))[0]])
+
+
+def _fill_lost_slices(image: NDArray) -> NDArray[np.intp]:
+    """Interpolate dark slices within the head, whose borders would pass for its sharpest edges."""
+    brightness = np.abs(image).mean(axis=(1, 2))
+    below, above = np.maximum.accumulate(brightness), np.maximum.accumulate(brightness[::-1])[::-1]
+    is_lost = brightness < _LOST * np.minimum(below, above)
+    lost, kept = np.flatnonzero(is_lost), np.flatnonzero(~is_lost)
+    for index, after in zip(lost, np.searchsorted(kept, lost), strict=True):
+        low, high = kept[after - 1], kept[after]
+        image[index] = ((high - index) * image[low] + (index - low) * image[high]) / (high - low)
+    return lost

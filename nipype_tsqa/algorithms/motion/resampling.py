@@ -13,8 +13,11 @@ from nipype_tsqa.algorithms.blocks import block_slices, map_blocks
 
 _REACH = 4  # voxels on either side that the kernel spans
 _STEPS = 2048  # entries of its table per voxel
-_KAISER_BETA = 3.0
 _NEGLIGIBLE = 0.003  # voxels
+
+# The shape of the kernel's Kaiser window. The sharp one keeps the noise of a series as it is. The
+# soft one discounts the finest detail, which is aliased and so misleads a fit.
+SHARP, SOFT = 3.0, 7.0
 
 
 def realign(
@@ -50,7 +53,7 @@ def realign(
     return realigned
 
 
-def resample(volume: NDArray, matrix: NDArray) -> NDArray[np.float32]:
+def resample(volume: NDArray, matrix: NDArray, window: float = SHARP) -> NDArray[np.float32]:
     """Sample a volume where `matrix`, which turns by well under 90 degrees, sends its voxels.
 
     Examples
@@ -61,6 +64,7 @@ def resample(volume: NDArray, matrix: NDArray) -> NDArray[np.float32]:
     >>> resample(ramp, shift)[4:7, 0, 0].round(3)
     array([4.25, 5.25, 6.25], dtype=float32)
     """
+    kernel = _kernel(window)
     centring = np.eye(4)
     centring[:3, 3] = (np.array(volume.shape) - 1) / 2
     matrix = np.linalg.solve(centring, matrix @ centring)
@@ -73,7 +77,7 @@ def resample(volume: NDArray, matrix: NDArray) -> NDArray[np.float32]:
         volume = volume.transpose(2, 0, 1)
         first, second = (np.arange(size) - (size - 1) / 2 for size in volume.shape[1:])
         shifts = row[3] + row[(axis + 1) % 3] * first[:, None] + row[(axis + 2) % 3] * second
-        volume = _stretch(_shift_lines(volume, shifts), row[axis])
+        volume = _stretch(_shift_lines(volume, shifts, kernel), row[axis], kernel)
     return volume
 
 
@@ -96,16 +100,13 @@ def always_in_view(shape: tuple[int, ...], matrices: NDArray) -> NDArray[np.bool
     return (first <= i) & (i <= last)
 
 
-def interpolation_matrix(positions: NDArray, size: int) -> NDArray[np.float32]:
-    """Give the matrix that samples a line of `size` voxels at `positions`."""
-    taps = np.floor(positions).astype(int)[:, None] + np.arange(1 - _REACH, _REACH + 1)
-    entries = np.rint((taps - positions[:, None] + _REACH) * _STEPS).astype(int)
-    cells = size * np.arange(len(positions))[:, None] + taps.clip(0, size - 1)
-    sums = np.bincount(cells.ravel(), _kernel()[entries].ravel(), len(positions) * size)
-    return sums.reshape(-1, size).astype(np.float32)
+def slope_taps(window: float) -> NDArray[np.float32]:
+    """Weigh the differences between the voxels 1, 2 and 3 ahead and behind, to give the slope."""
+    kernel, taps = _kernel(window), (_REACH + np.arange(1, _REACH)) * _STEPS
+    return (kernel[taps - _STEPS // 16] - kernel[taps + _STEPS // 16]) * 8
 
 
-def _shift_lines(volume: NDArray, shifts: NDArray) -> NDArray[np.float32]:
+def _shift_lines(volume: NDArray, shifts: NDArray, kernel: NDArray) -> NDArray[np.float32]:
     """Sample each line along the first axis further on, by its own shift."""
     size = len(volume)
     steps = np.rint(shifts.ravel().clip(-size, size) * _STEPS).astype(np.intp)
@@ -116,27 +117,32 @@ def _shift_lines(volume: NDArray, shifts: NDArray) -> NDArray[np.float32]:
     padded[:before], padded[before + size :] = padded[before], padded[before + size - 1]
 
     taps = np.arange(low, high + 1)
-    weights = _kernel().take((taps[:, None] + _REACH) * _STEPS - steps, mode="clip")
+    weights = kernel.take((taps[:, None] + _REACH) * _STEPS - steps, mode="clip")
     lines = padded.reshape(len(padded), -1)[before + low :]
     windows = as_strided(lines, (size, *weights.shape), (lines.strides[0], *lines.strides))
     return np.einsum("ptl,tl->pl", windows, weights).reshape(volume.shape)
 
 
-def _stretch(volume: NDArray[np.float32], factor: float) -> NDArray[np.float32]:
+def _stretch(volume: NDArray[np.float32], factor: float, kernel: NDArray) -> NDArray[np.float32]:
+    """Sample the lines along the first axis `factor` voxels apart, about their middle."""
     size = len(volume)
     centre = (size - 1) / 2
     if abs(factor - 1) * centre < _NEGLIGIBLE:
         return volume
-    matrix = interpolation_matrix(centre + factor * (np.arange(size) - centre), size)
-    return (matrix @ volume.reshape(size, -1)).reshape(volume.shape)
+    positions = centre + factor * (np.arange(size)[:, None] - centre)
+    taps = np.floor(positions).astype(int) + np.arange(1 - _REACH, _REACH + 1)
+    weights = kernel[np.rint((taps - positions + _REACH) * _STEPS).astype(int)]
+    cells = size * np.arange(size)[:, None] + taps.clip(0, size - 1)
+    matrix = np.bincount(cells.ravel(), weights.ravel(), size * size).astype(np.float32)
+    return (matrix.reshape(size, size) @ volume.reshape(size, -1)).reshape(volume.shape)
 
 
 @cache
-def _kernel() -> NDArray[np.float32]:
+def _kernel(beta: float) -> NDArray[np.float32]:
     """Tabulate a Kaiser-windowed sinc from -`_REACH` to `_REACH`."""
     distances = np.arange(-_REACH * _STEPS, _REACH * _STEPS).reshape(-1, _STEPS).T / _STEPS
-    window = np.i0(_KAISER_BETA * np.sqrt(1 - (distances / _REACH) ** 2))
-    window /= np.i0(_KAISER_BETA)
+    window = np.i0(beta * np.sqrt(1 - (distances / _REACH) ** 2))
+    window /= np.i0(beta)
     weights = np.sinc(distances) * window
     # A windowed sinc alone changes smooth images by up to 1%, and shifts them by the wrong
     # amount. Correct each set of weights, so that it is exact for parabolas.

@@ -37,18 +37,7 @@ def voxels_to_mm(voxel_size: ArrayLike, origin: ArrayLike) -> NDArray[np.float64
     return matrix
 
 
-def gaussian_matrix(positions: NDArray, size: int, sigma: float) -> NDArray[np.float32]:
-    """Give the matrix that smooths a line of `size` voxels and samples it at `positions`."""
-    distances = (np.arange(size) - positions[:, None]) / sigma
-    # The far tails would be denormal numbers, which are slow.
-    weights = np.exp(-0.5 * distances**2) * (np.abs(distances) < 5)
-    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
-
-
-def along(axis: int, matrix: NDArray, volume: NDArray) -> NDArray:
-    """Apply a matrix to every line of a volume along `axis`."""
-    if axis == 0:
-        return (matrix @ volume.reshape(len(volume), -1)).reshape(-1, *volume.shape[1:])
-    if axis == 1:
-        return matrix @ volume
-    return (volume.reshape(-1, volume.shape[2]) @ matrix.T).reshape(*volume.shape[:2], -1)
+def with_turns(slopes: NDArray, points: NDArray) -> NDArray:
+    """Give an image's change with each part of a step, (6, n), from its `slopes` at `points`."""
+    turns = [points[a] * slopes[b] - points[b] * slopes[a] for a, b in ((1, 2), (2, 0), (0, 1))]
+    return np.array([*slopes, *turns])

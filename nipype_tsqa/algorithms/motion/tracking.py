@@ -1,0 +1,76 @@
+"""Following the head from one volume to the next."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nipype_tsqa.algorithms.motion.coarse import CoarseSearch
+from nipype_tsqa.algorithms.motion.fitting import Fit, LinearModel
+from nipype_tsqa.algorithms.motion.reference import Reference
+from nipype_tsqa.algorithms.motion.rigid import rigid_matrix, rigid_step
+
+_LINEAR = 0.12  # voxels: how far a linear model holds
+_FAR = 0.6  # voxels: beyond this, the coarse search is the quicker way
+_WIDEST_TURN = np.radians(45)  # no coil leaves room for more
+_MODELS = 8
+_LEAST_EXPLAINED = 0.3
+
+
+class Tracker:
+    """Fits volumes one after the other, each from the pose of the last that could be fitted.
+
+    Parameters
+    ----------
+    reference : Reference
+    blur : float
+        See `LinearModel`.
+
+    Attributes
+    ----------
+    pose : array of shape (4, 4)
+    model : LinearModel
+        At or near `pose`.
+    free : array of shape (6, n)
+        The directions in which the pose may change, each about 1 mm long.
+    reach : float
+        How far from its own pose a model is used, in mm.
+    """
+
+    def __init__(self, reference: Reference, blur: float = 0.0) -> None:
+        self.reference, self._blur = reference, blur
+        self.free = np.diag(np.repeat([1, 1 / reference.radius], 3))
+        self.reach = _LINEAR * reference.spacing
+        self._home = LinearModel(reference, np.eye(4), blur)
+        self.restart()
+
+    def restart(self) -> None:
+        """Go back to the reference's own pose."""
+        self.pose, self.model = self._home.pose, self._home
+
+    def follow(self, volume: NDArray) -> Fit | None:
+        """Fit a volume and move `pose` to it. Give None, and stay, if it cannot be fitted."""
+        model, searched = self.model, False
+        start = rigid_step(np.linalg.solve(model.pose, self.pose))
+        for _ in range(_MODELS):
+            fit = model.fit(volume, start, 2 * self.reach, self.free)
+            if fit is None:
+                return None
+            pose = model.pose @ rigid_matrix(fit.step)
+            distance = self.reference.distance(fit.step)
+            is_near, is_alike = distance <= self.reach, fit.explained >= _LEAST_EXPLAINED
+            if is_near and is_alike:
+                self.pose, self.model = pose, model
+                return fit
+            if not searched and (distance > _FAR * self.reference.spacing or not is_alike):
+                pose, searched = self._search.find(volume, self.pose, self.free), True
+            elif is_near:
+                return None
+            if not np.trace(pose) > 2 + 2 * np.cos(_WIDEST_TURN):
+                return None
+            model, start = LinearModel(self.reference, pose, self._blur), np.zeros(6)
+        return None
+
+    @cached_property
+    def _search(self) -> CoarseSearch:
+        return CoarseSearch(self.reference)
