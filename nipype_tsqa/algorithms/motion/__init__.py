@@ -8,13 +8,12 @@ from nipype_tsqa.algorithms.motion.parameters import (
     motion_parameters,
     rms_displacement,
 )
-from nipype_tsqa.algorithms.motion.resampling import always_in_view, realign
+from nipype_tsqa.algorithms.motion.resampling import realign
 
 __all__ = [
     "HEAD_RADIUS",
     "PARAMETERS",
     "MotionEstimate",
-    "always_in_view",
     "estimate_motion",
     "framewise_displacement",
     "motion_parameters",

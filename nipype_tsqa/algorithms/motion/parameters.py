@@ -81,6 +81,11 @@ def in_mm(parameters: NDArray, radius: float = HEAD_RADIUS) -> NDArray:
     return parameters * np.repeat([1, radius], 3)
 
 
+def parameter_axes(affine: NDArray) -> list[int]:
+    """Give the translation, 0 to 2, that runs along each axis of the grid."""
+    return io_orientation(affine)[:, 0].astype(int).tolist()
+
+
 def _corrections(matrices: NDArray, affine: NDArray, centre: ArrayLike) -> NDArray:
     """Invert matrices, in mm from the voxel `centre` towards left, anterior and superior."""
     world_axes, signs = io_orientation(affine).T

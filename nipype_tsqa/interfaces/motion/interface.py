@@ -1,0 +1,192 @@
+"""From a run, or its confounds, to the motion in it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nipype_tsqa.algorithms.axes import kept_volumes
+from nipype_tsqa.algorithms.motion import (
+    PARAMETERS,
+    MotionEstimate,
+    estimate_motion,
+    framewise_displacement,
+    motion_parameters,
+    rms_displacement,
+)
+from nipype_tsqa.algorithms.motion.parameters import parameter_axes
+from nipype_tsqa.errors import InputError, NotApplicableError, SettingsError
+from nipype_tsqa.interfaces.base import Diagnostic
+from nipype_tsqa.interfaces.inputs import given_or_automatic_mask
+from nipype_tsqa.interfaces.motion.images import write_realigned, write_transforms
+from nipype_tsqa.interfaces.motion.specs import HeadMotionInputSpec, HeadMotionOutputSpec
+from nipype_tsqa.interfaces.motion.traces import Traces
+from nipype_tsqa.io.confounds import read_motion
+from nipype_tsqa.io.details.motion import FD, UNFITTED, MotionDetails
+from nipype_tsqa.io.images import Geometry, Series, load_series, read_sidecars
+from nipype_tsqa.io.motion import is_preprocessed, load_reference, read_conditions
+from nipype_tsqa.io.results import Result
+
+
+class HeadMotion(Diagnostic):
+    """Measure the rigid motion of the head in a run, and realign it."""
+
+    diagnostic = "motion"
+    input_spec = HeadMotionInputSpec
+    output_spec = HeadMotionOutputSpec
+
+    def check_options(self) -> None:
+        """Also refuse two references, and an empty range of breathing."""
+        super().check_options()
+        if self._option("reference_file") and self.inputs.reference != "auto":
+            raise SettingsError("reference and reference_file are both set. Give one of them.")
+        slowest, fastest = self.inputs.breathing_rates
+        if not 0 < slowest < fastest < np.inf:
+            raise SettingsError(
+                f"breathing_rates must be two rising numbers above 0, not {slowest:g}, {fastest:g}."
+            )
+        if not np.isfinite(self.inputs.head_radius):
+            raise SettingsError("head_radius must be a finite number of mm.")
+
+    def _analyse(self, result: Result[MotionDetails]) -> dict[str, Any]:
+        inputs = self.inputs
+        result.parameters.pop("source_file", None)
+        if (metadata := self._option("metadata")) is None:
+            metadata = read_sidecars(self._sources()[0])
+        series = load_series(inputs.in_file, metadata=metadata)
+        usable = np.zeros(series.n_volumes, bool)
+        usable[kept_volumes(len(usable), inputs.dummy_scans, self._excluded())] = True
+        result.details = {
+            "dummy_scans": inputs.dummy_scans,
+            "from_confounds": [],
+            "unfitted_volumes": [],
+            "realigned": False,
+            "is_estimated": False,
+        }
+        given = self._read_confounds(result, series.n_volumes)
+        try:
+            columns, outputs = self._estimate(result, series, usable)
+        except NotApplicableError as error:
+            if FD not in given:
+                unread = result.details.get("confounds_error", "")
+                raise NotApplicableError(f"{error} {unread}".rstrip()) from None
+            columns, outputs = {}, {}
+
+        traces = Traces(result, columns | given, usable, inputs.head_radius)
+        if repetition_time := series.geometry.repetition_time:
+            # Filtering our parameters says nothing of an FD that came from others.
+            if inputs.filter_breathing and (FD in given) == (PARAMETERS[0] in given):
+                # fMRIPrep's parameters follow the acquired grid, which this one need not be.
+                axes = (0, 1) if FD in given else _phase_axes(series.geometry, metadata)
+                traces.filter_breathing(repetition_time, axes, inputs.breathing_rates)
+            if conditions := self._read_events(result):
+                traces.compare_with_task(conditions, repetition_time)
+        traces.summarise(inputs.fd_threshold)
+        result.details["realigned"] = "realigned_file" in outputs
+        return outputs | {
+            "timeseries_file": traces.write(),
+            "realigned": result.details["realigned"],
+        }
+
+    def _excluded(self) -> list[int]:
+        return self._option("excluded_volumes", [])
+
+    def _read_confounds(self, result: Result[MotionDetails], n_volumes: int) -> dict[str, NDArray]:
+        if not (path := self._option("confounds_file")):
+            return {}
+        try:
+            given = read_motion(path, n_volumes)
+        except InputError as error:
+            result.details["confounds_error"] = str(error)
+            return {}
+        result.details["from_confounds"] = list(given)
+        if FD not in given and PARAMETERS[0] in given:
+            parameters = np.column_stack([given[name] for name in PARAMETERS])
+            given[FD] = framewise_displacement(parameters, self.inputs.head_radius)
+            result.details["from_confounds"].append(FD)
+        return given
+
+    def _read_events(self, result: Result[MotionDetails]) -> dict[str, NDArray]:
+        try:
+            return read_conditions(path) if (path := self._option("events_file")) else {}
+        except InputError as error:
+            result.details["events_error"] = str(error)
+            return {}
+
+    def _estimate(
+        self, result: Result[MotionDetails], series: Series, usable: NDArray[np.bool_]
+    ) -> tuple[dict[str, NDArray], dict[str, str]]:
+        """Give the columns and the outputs that come from the images."""
+        inputs, geometry = self.inputs, series.geometry
+        self._require_raw(geometry)
+        mask = given_or_automatic_mask(series, self._option("mask_file"), inputs.dummy_scans)
+        motion = estimate_motion(
+            series.data,
+            geometry.voxel_size,
+            mask,
+            reference=self._reference(geometry),
+            usable=usable,
+            slice_axis=geometry.slice_axis,
+        )
+        # What is left of a blank or partial volume may fit, but its position means nothing.
+        motion.matrices[self._excluded()] = np.nan
+        _note_estimate(result.details, motion, usable)
+        outputs = write_transforms(result, motion, geometry)
+        if inputs.realign or inputs.save_realigned:
+            outputs |= write_realigned(
+                result,
+                series,
+                motion.matrices,
+                usable,
+                mask,
+                hand_on=inputs.realign,
+                publish=inputs.save_realigned,
+                n_threads=inputs.num_threads,
+            )
+        return _columns(motion, geometry, inputs.head_radius), outputs
+
+    def _require_raw(self, geometry: Geometry) -> None:
+        if geometry.is_surface:
+            raise NotApplicableError("Motion cannot be measured in surface data.")
+        source = self._option("source_file") or self._sources()
+        name = source[0] if isinstance(source, list) else source
+        if self._option("preprocessed", is_preprocessed(name)):
+            raise NotApplicableError(
+                "The run has been realigned before, so only its confounds can tell its motion. If "
+                "it has not, set preprocessed to false."
+            )
+
+    def _reference(self, geometry: Geometry) -> int | NDArray | None:
+        if path := self._option("reference_file"):
+            return load_reference(path, geometry)
+        return None if self.inputs.reference == "auto" else self.inputs.reference
+
+
+def _note_estimate(
+    details: MotionDetails, motion: MotionEstimate, usable: NDArray[np.bool_]
+) -> None:
+    details["is_estimated"] = True
+    details["unfitted_volumes"] = np.flatnonzero(usable & ~motion.fitted).tolist()
+    details["n_undetermined"] = motion.n_undetermined
+    details["is_pooled"] = motion.is_pooled
+    if motion.reference_volume is not None:
+        details["reference_volume"] = motion.reference_volume
+
+
+def _columns(motion: MotionEstimate, geometry: Geometry, radius: float) -> dict[str, NDArray]:
+    parameters = motion_parameters(motion.matrices, geometry.affine, motion.reference)
+    return {
+        **dict(zip(PARAMETERS, parameters.T, strict=True)),
+        FD: framewise_displacement(parameters, radius),
+        "rmsd": rms_displacement(motion.matrices, geometry.affine, geometry.shape, radius),
+        UNFITTED: ~motion.fitted,
+    }
+
+
+def _phase_axes(geometry: Geometry, metadata: Mapping[str, Any]) -> tuple[int, ...]:
+    """Give the translations that may run along the phase-encoding axis."""
+    named = str(metadata.get("PhaseEncodingDirection")).rstrip("-")
+    in_plane = [axis for axis in range(3) if axis != geometry.slice_axis]
+    axes = [axis for axis in in_plane if "ijk"[axis] == named] or in_plane
+    return tuple(parameter_axes(geometry.affine)[axis] for axis in axes)

@@ -1,0 +1,84 @@
+"""The inputs and outputs of `HeadMotion`."""
+
+from nipype.interfaces.base import File, traits
+
+from nipype_tsqa.algorithms.motion import HEAD_RADIUS
+from nipype_tsqa.algorithms.motion.breathing import BREATHS_PER_MINUTE
+from nipype_tsqa.interfaces.base import (
+    DiagnosticInputSpec,
+    DiagnosticOutputSpec,
+    InputFile,
+    dummy_scans_input,
+    excluded_volumes_input,
+    run_input,
+)
+from nipype_tsqa.interfaces.kinds import OneOf
+
+
+class HeadMotionInputSpec(DiagnosticInputSpec):
+    """The inputs of `HeadMotion`."""
+
+    in_file = run_input()
+    metadata = traits.Dict(desc="BIDS metadata (default: the image's sidecars)")
+    mask_file = InputFile(desc="brain mask on the run's grid (default: made from the run)")
+    dummy_scans = dummy_scans_input()
+    excluded_volumes = excluded_volumes_input()
+    reference = OneOf(
+        traits.Enum("auto"),
+        traits.Range(low=0),
+        usedefault=True,
+        desc="the volume that the others are compared with (auto: a calm steady-state one)",
+    )
+    reference_file = InputFile(
+        desc="an image on the run's grid, and of its contrast, to compare with instead"
+    )
+    realign = traits.Bool(
+        False,
+        usedefault=True,
+        desc="measure the realigned tSNR, and write an uncompressed realigned copy for later steps",
+    )
+    save_realigned = traits.Bool(
+        False, usedefault=True, desc="write the realigned series, and measure its tSNR"
+    )
+    head_radius = traits.Range(
+        low=0.0,
+        value=HEAD_RADIUS,
+        exclude_low=True,
+        usedefault=True,
+        desc="mm at which angles count as displacements; about 35 for infants",
+    )
+    fd_threshold = traits.Range(
+        low=0.0, value=0.2, usedefault=True, desc="mm of FD above which fd_num counts a volume"
+    )
+    filter_breathing = traits.Bool(
+        True, usedefault=True, desc="look for apparent motion from breathing, and give FD without"
+    )
+    breathing_rates = traits.Tuple(
+        BREATHS_PER_MINUTE,
+        traits.Float,
+        traits.Float,
+        usedefault=True,
+        desc="slowest and fastest breathing per minute; 25 to 60 for infants",
+    )
+    events_file = InputFile(desc="BIDS events, to find motion that follows the task")
+    confounds_file = InputFile(desc="fMRIPrep's confounds, whose motion is reported if given")
+    preprocessed = traits.Bool(
+        desc="whether the run has been realigned before (default: from the name of source_file)"
+    )
+    source_file = traits.Either(
+        InputFile(),
+        traits.List(InputFile()),
+        desc="the file that the run was copied from (default: the run itself)",
+    )
+
+
+class HeadMotionOutputSpec(DiagnosticOutputSpec):
+    """The outputs of `HeadMotion`."""
+
+    timeseries_file = File(exists=True, desc="TSV with the six parameters, FD and rmsd")
+    xfm_file = File(exists=True, desc="ITK transforms, from the reference to each volume")
+    reference_file = File(exists=True, desc="the image that the volumes were compared with")
+    out_file = File(exists=True, desc="the realigned series, with save_realigned")
+    realigned_file = File(exists=True, desc="the same as uncompressed float32, with realign")
+    realigned = traits.Bool(desc="whether there is a realigned_file")
+    tsnr_file = File(exists=True, desc="each voxel's tSNR after realignment")

@@ -1,0 +1,116 @@
+"""The metrics of head motion, and the findings that rest on this step alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nipype_tsqa.io.details.motion import FD, FILTERED_FD, MotionDetails, StoredTaskMotion
+from nipype_tsqa.io.records import Finding
+from nipype_tsqa.io.results import Result
+from nipype_tsqa.verdicts.base import Limit, Limits, Metric, grade, spans
+
+METRICS = {
+    "fd_mean": Metric(
+        "Mean FD", "Mean framewise displacement; fMRIPrep's, where its confounds exist.", "mm"
+    ),
+    "fd_max": Metric("Largest FD", "Largest framewise displacement.", "mm"),
+    "fd_num": Metric("Volumes with high FD", "Volumes with FD over fd_threshold, as in MRIQC."),
+    "fd_perc": Metric("High FD", "The same, as a share of the volumes.", "%"),
+    "fd_filtered_mean": Metric(
+        "Mean filtered FD", "Mean FD without breathing, where that was found.", "mm"
+    ),
+    "fd_filtered_max": Metric("Largest filtered FD", "Largest FD without breathing.", "mm"),
+    "rmsd_mean": Metric("Mean RMS displacement", "Mean of Jenkinson's displacement.", "mm"),
+    "breathing_rate": Metric(
+        "Breathing rate", "Rate of the apparent motion along the phase-encoding axis.", "1/min"
+    ),
+    "task_motion_score": Metric(
+        "Task motion", "How clearly motion follows the task, like a t value. Chance stays below 5."
+    ),
+    "tsnr_realigned_median": Metric(
+        "Realigned tSNR", "Median tSNR in the mask after realignment, which keeps the noise."
+    ),
+}
+
+LIMITS = {
+    "task_motion_warn": Limit(
+        0.2,
+        "Mm by which the head moves with the task. At the brain's edge, that changes the signal "
+        "as much as activation does. Activation itself can mimic up to half of it.",
+    ),
+    "unfitted_warn": Limit(5, "Per cent of volumes in which the head's position is unknown."),
+}
+
+_MOVES = {
+    "trans_x": "shifts sideways",
+    "trans_y": "shifts forwards or back",
+    "trans_z": "shifts up or down",
+    "rot_x": "nods",
+    "rot_y": "tilts sideways",
+    "rot_z": "turns",
+}
+
+
+def judged_displacement(result: Result[MotionDetails]) -> NDArray[np.float64]:
+    """Give the FD to judge and censor by, in mm: without breathing, and NaN in the start-up.
+
+    The first steady-state volume has none either, as the change of contrast passes for motion.
+    """
+    displacement = np.array(result.column(FILTERED_FD if FILTERED_FD in result.columns else FD))
+    displacement[: result.details["dummy_scans"] + 1] = np.nan
+    return displacement
+
+
+def findings(result: Result[MotionDetails], limits: Limits) -> Iterator[Finding]:
+    """Report motion that follows the task, breathing, and what could not be measured."""
+    details, metrics = result.details, result.metrics
+    if "task" in details:
+        yield _task_motion(details["task"], limits)
+    if volumes := details["unfitted_volumes"]:
+        percent = 100 * len(volumes) / (len(result.column(FD)) - details["dummy_scans"])
+        yield Finding(
+            "motion_unfitted",
+            grade(percent, limits, "unfitted"),
+            f"The head's position could not be found in {spans('volume', volumes)}.",
+            "These are damaged, or the head moved a long way. They are not realigned: censor them.",
+            volumes=volumes,
+        )
+    if "breathing" in details:
+        yield Finding(
+            "breathing",
+            "info",
+            f"Breathing, {metrics['breathing_rate']:.0f} times a minute, shifts the image. Without "
+            f"it the mean FD is {metrics['fd_filtered_mean']:.2f} mm, not {metrics['fd_mean']:.2f}.",
+            f"The run is judged by {FILTERED_FD}. Censor by that too.",
+        )
+    if n_undetermined := details.get("n_undetermined"):
+        yield Finding(
+            "motion_undetermined",
+            "info",
+            f"The images do not show {n_undetermined} of the 6 ways in which the head can move, as "
+            "in a round phantom or a thin slab. These are taken to be still.",
+        )
+    if "confounds_error" in details:
+        message = f"Motion was estimated from the images. {details['confounds_error']}"
+        yield Finding("confounds_ignored", "info", message)
+    if "events_error" in details:
+        message = f"Motion was not compared with the task. {details['events_error']}"
+        yield Finding("task_motion_unchecked", "info", message)
+
+
+def _task_motion(task: StoredTaskMotion, limits: Limits) -> Finding:
+    size = f"{task['size']:.2f} mm"
+    moves = f"moves by {size} more per volume"
+    if task["measure"] in _MOVES:
+        moves = f"{_MOVES[task['measure']]} by {size}"
+    severity = grade(task["size"], limits, "task_motion")
+    return Finding(
+        "task_motion",
+        severity,
+        f"The head {moves} with the task ({task['condition']}; r = {task['correlation']:.2f}).",
+        "So little may also be activation that sways the estimate."
+        if severity == "info"
+        else "No regression can tell this from the brain's response. Distrust activation at the "
+        "brain's edge and near the ventricles, or leave the run out.",
+    )
