@@ -53,7 +53,14 @@ PREPARE = Step(
 
 # In the order of the report. A diagnostic may use what those above it provide.
 DIAGNOSTICS = (
-    Step("signal", "SignalMetrics", "Signal and noise", headline=("tsnr_median", "fd_mean")),
+    Step(
+        "motion",
+        "HeadMotion",
+        "Head motion",
+        headline=("fd_mean", "fd_max", "tsnr_realigned_median"),
+        suffixes=("boldref", "xfm"),
+    ),
+    Step("signal", "SignalMetrics", "Signal and noise", headline=("tsnr_median",)),
     Step(
         "timediff", "TimeSliceDiffs", "Time differences", per_volume=("desc-slicediff2_timeseries",)
     ),

@@ -7,6 +7,7 @@ from nipype_tsqa.lazy import lazy_names
 
 if TYPE_CHECKING:
     from nipype_tsqa.interfaces.lag import LaggedCorrelation as LaggedCorrelation
+    from nipype_tsqa.interfaces.motion import HeadMotion as HeadMotion
     from nipype_tsqa.interfaces.prepare import PrepareRun as PrepareRun
     from nipype_tsqa.interfaces.roi import ExtractROITimeseries as ExtractROITimeseries
     from nipype_tsqa.interfaces.scrub import VarianceScrub as VarianceScrub

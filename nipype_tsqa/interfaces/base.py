@@ -223,7 +223,7 @@ def default_prefix(path: Path | str) -> str:
     'sub-01_task-rest'
     """
     # Any other desc stays, so that no output can take the name of its input.
-    return re.sub(r"(_desc-(preproc|prepared))?_bold$", "", image_stem(path))
+    return re.sub(r"(_desc-(preproc|prepared|preparedhmc))?_bold$", "", image_stem(path))
 
 
 def _sidecars(source: str | list) -> Any:

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from nipype_tsqa.errors import InputError
 from nipype_tsqa.io.atomic import write_text
-from nipype_tsqa.io.images import image_stem
+from nipype_tsqa.io.images import Geometry, image_stem, load_on_grid
 from nipype_tsqa.io.tables import read_table
 
 ALL_EVENTS = "all events"
@@ -28,6 +29,16 @@ def is_preprocessed(path: Path | str) -> bool:
     (True, False)
     """
     return bool(_RESAMPLED.search(image_stem(path)))
+
+
+def load_reference(path: Path | str, geometry: Geometry) -> NDArray[np.float32]:
+    """Read one volume on the run's grid, stored in any orientation, to compare the run with."""
+    image = load_on_grid(path, geometry)
+    if image.ndim > 3:
+        raise InputError(f"{path} has {image.shape[3]} volumes. A reference must have one.")
+    if image.min() == image.max():
+        raise InputError(f"{path}: is blank. Give a reference that shows the head.")
+    return image.astype(np.float32)
 
 
 def write_itk_transforms(path: Path, matrices: NDArray, affine: NDArray) -> Path:

@@ -12,7 +12,11 @@ def figures(record: RunRecord) -> list[Chart]:
     """Draw a run's overview from those of its results that have something to show."""
     metrics = record.metrics
     n_volumes, dummy_scans = metrics.get("n_volumes", 0), metrics.get("n_non_steady_state") or 0
-    panels = sorted(_panels(record), key=lambda panel: panel.place) if n_volumes > 1 else []
+    if n_volumes < 2:
+        return []
+    # Of two steps that offer one panel, the first draws it.
+    titled = {panel.title: panel for panel in reversed(list(_panels(record)))}
+    panels = sorted(titled.values(), key=lambda panel: panel.place)
     if not panels:
         return []
     figure, axes = volume_panels([panel.height for panel in panels], n_volumes, dummy_scans)

@@ -11,9 +11,6 @@ from nipype_tsqa.io.results import Result
 from nipype_tsqa.verdicts.base import Limit, Limits, Metric, grade, spans
 
 METRICS = {
-    "fd_mean": Metric(
-        "Mean FD", "Mean framewise displacement; fMRIPrep's, where its confounds exist.", "mm"
-    ),
     "fd_max": Metric("Largest FD", "Largest framewise displacement.", "mm"),
     "fd_num": Metric("Volumes with high FD", "Volumes with FD over fd_threshold, as in MRIQC."),
     "fd_perc": Metric("High FD", "The same, as a share of the volumes.", "%"),
@@ -80,8 +77,9 @@ def findings(result: Result[MotionDetails], limits: Limits) -> Iterator[Finding]
         yield Finding(
             "breathing",
             "info",
-            f"Breathing, {metrics['breathing_rate']:.0f} times a minute, shifts the image. Without "
-            f"it the mean FD is {metrics['fd_filtered_mean']:.2f} mm, not {metrics['fd_mean']:.2f}.",
+            f"Breathing, {metrics['breathing_rate']:.0f} times a minute, shifts the image. The "
+            f"mean FD is {metrics['fd_mean']:.2f} mm with it, and "
+            f"{metrics['fd_filtered_mean']:.2f} mm without.",
             f"The run is judged by {FILTERED_FD}. Censor by that too.",
         )
     if n_undetermined := details.get("n_undetermined"):

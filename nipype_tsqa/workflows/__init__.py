@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from nipype_tsqa.workflows.bold import init_bold_qc_wf as init_bold_qc_wf
     from nipype_tsqa.workflows.dataset import init_tsqa_wf as init_tsqa_wf
     from nipype_tsqa.workflows.lag import init_lag_wf as init_lag_wf
+    from nipype_tsqa.workflows.motion import init_motion_wf as init_motion_wf
     from nipype_tsqa.workflows.prepare import init_prepare_wf as init_prepare_wf
     from nipype_tsqa.workflows.roi import init_roi_wf as init_roi_wf
     from nipype_tsqa.workflows.scrub import init_scrub_wf as init_scrub_wf

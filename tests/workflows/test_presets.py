@@ -11,6 +11,7 @@ from nipype_tsqa.workflows import init_bold_qc_wf, load_settings
 PRESETS = Path(__file__).parents[2] / "workflows/presets"
 NAMES = [step.name for step in DIAGNOSTICS]
 EXPECTED = {name: {name} for name in NAMES} | {"quick": set(NAMES) - {"lag"}, "full": set(NAMES)}
+EXPECTED |= {name: {"motion", name} for name in ("lag", "roi")}
 
 
 def test_every_diagnostic_has_a_preset():
@@ -39,4 +40,4 @@ def test_flags_override_a_preset(demo_dir, capsys):
     options = ["--config", str(PRESETS / "quick.toml"), "--level", "standard", "--dry-run"]
     assert main([str(demo_dir), "out", "participant", *options]) == 0
     plan = capsys.readouterr().out
-    assert "standard level, with: signal, timediff, scrub, variance_lines, roi." in plan
+    assert "standard level, with: motion, signal, timediff, scrub, variance_lines, roi." in plan

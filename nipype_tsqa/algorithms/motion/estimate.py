@@ -150,7 +150,7 @@ def _require_enough(shape: tuple[int, ...], n_usable: int) -> None:
         )
     if n_usable < _LEAST_VOLUMES:
         raise NotApplicableError(
-            f"Motion needs at least {_LEAST_VOLUMES} steady-state volumes, but there are {n_usable}."
+            f"Motion needs {_LEAST_VOLUMES} steady-state volumes, but the run has {n_usable}."
         )
 
 

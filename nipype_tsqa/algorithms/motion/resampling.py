@@ -89,7 +89,8 @@ def always_in_view(shape: tuple[int, ...], matrices: NDArray) -> NDArray[np.bool
     for axis, size in enumerate(shape):
         # Each face of each volume bounds every line along i on one side.
         rows = matrices[:, axis]
-        faces = np.concatenate([rows + [0, 0, 0, 0.5], [0, 0, 0, size - 0.5] - rows])
+        faces = np.concatenate([rows, -rows])
+        faces[:, 3] += np.repeat([0.5, size - 0.5], len(rows))
         for slope, along_j, along_k, offset in faces[(faces @ corners.T).min(axis=1) < 0]:
             crossing = -(along_j * j + along_k * k + offset) / (slope or 1e-12)
             if slope >= 0:

@@ -56,9 +56,9 @@ class HeadMotion(Diagnostic):
             metadata = read_sidecars(self._sources()[0])
         series = load_series(inputs.in_file, metadata=metadata)
         usable = np.zeros(series.n_volumes, bool)
-        usable[kept_volumes(len(usable), inputs.dummy_scans, self._excluded())] = True
+        usable[kept_volumes(len(usable), self._dummy_scans(), self._excluded())] = True
         result.details = {
-            "dummy_scans": inputs.dummy_scans,
+            "dummy_scans": self._dummy_scans(),
             "from_confounds": [],
             "unfitted_volumes": [],
             "realigned": False,
@@ -88,6 +88,9 @@ class HeadMotion(Diagnostic):
             "timeseries_file": traces.write(),
             "realigned": result.details["realigned"],
         }
+
+    def _dummy_scans(self) -> int:
+        return self._option("dummy_scans", 0)
 
     def _excluded(self) -> list[int]:
         return self._option("excluded_volumes", [])
@@ -120,7 +123,7 @@ class HeadMotion(Diagnostic):
         """Give the columns and the outputs that come from the images."""
         inputs, geometry = self.inputs, series.geometry
         self._require_raw(geometry)
-        mask = given_or_automatic_mask(series, self._option("mask_file"), inputs.dummy_scans)
+        mask = given_or_automatic_mask(series, self._option("mask_file"), self._dummy_scans())
         motion = estimate_motion(
             series.data,
             geometry.voxel_size,

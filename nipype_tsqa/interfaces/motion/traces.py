@@ -90,13 +90,17 @@ class Traces:
             if column == FD:
                 metrics["fd_num"] = np.count_nonzero(steps > threshold) if steps.size else None
                 # As in MRIQC, the first volume counts although it has no FD.
-                metrics["fd_perc"] = 100 * metrics["fd_num"] / (steps.size + 1) if steps.size else None
+                metrics["fd_perc"] = (
+                    100 * metrics["fd_num"] / (steps.size + 1) if steps.size else None
+                )
 
     def write(self) -> str:
         """Write the columns, and give their file."""
         given = self.result.details["from_confounds"]
         columns = {
-            name: Column(self.columns[name], text + ", from the confounds" * (name in given) + ".", units)
+            name: Column(
+                self.columns[name], text + ", from the confounds" * (name in given) + ".", units
+            )
             for name, (text, units) in _MEANINGS.items()
             if name in self.columns
         }

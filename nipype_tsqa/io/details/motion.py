@@ -5,6 +5,7 @@ from typing import NotRequired, TypedDict
 from nipype_tsqa.io.details import Details
 
 FD, FILTERED_FD = "framewise_displacement", "framewise_displacement_filtered"
+UNFITTED = "motion_unfitted"
 TSNR_MAP = "stat-tsnr_desc-realigned_boldmap"
 
 
