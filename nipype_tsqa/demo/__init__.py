@@ -2,6 +2,7 @@
 
 from nipype_tsqa.demo.dataset import write_dataset
 from nipype_tsqa.demo.faults import Dropout, Fault, NoisySlice, NonSteadyState, Spike, VarianceLine
+from nipype_tsqa.demo.movement import Movement, move_head
 from nipype_tsqa.demo.signals import Event, Probe
 from nipype_tsqa.demo.simulate import SimulatedRun, simulate_run
 
@@ -9,12 +10,14 @@ __all__ = [
     "Dropout",
     "Event",
     "Fault",
+    "Movement",
     "NoisySlice",
     "NonSteadyState",
     "Probe",
     "SimulatedRun",
     "Spike",
     "VarianceLine",
+    "move_head",
     "simulate_run",
     "write_dataset",
 ]

@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from nipype_tsqa.demo.faults import Fault
 from nipype_tsqa.demo.head import REGION_NAMES, make_head
+from nipype_tsqa.demo.movement import Movement, head_poses, move_head
 from nipype_tsqa.demo.signals import Event, Probe, task_response
 from nipype_tsqa.errors import SettingsError
 from nipype_tsqa.io.atomic import atomic_path
@@ -46,7 +47,7 @@ class SimulatedRun:
     events : tuple of Event
     active_mask : array of bool
         The voxels that respond to the events: occipital grey matter.
-    faults : tuple of Fault
+    faults : tuple of Fault or Movement
     """
 
     data: NDArray[np.float32]
@@ -61,7 +62,12 @@ class SimulatedRun:
     probe_amplitude: NDArray[np.float32]
     events: tuple[Event, ...]
     active_mask: NDArray[np.bool_]
-    faults: tuple[Fault, ...]
+    faults: tuple[Fault | Movement, ...]
+
+    @property
+    def poses(self) -> NDArray[np.float64]:
+        """For each volume's start, the matrix in mm from the resting head to its place then."""
+        return head_poses(_movements(self.faults), np.arange(self.data.shape[3]))
 
     @property
     def metadata(self) -> dict[str, Any]:
@@ -117,7 +123,7 @@ def simulate_run(
     slice_timing: Sequence[float] | None = None,
     events: Sequence[Event] = (),
     task_strength: float = 0.02,
-    faults: Sequence[Fault] = (),
+    faults: Sequence[Fault | Movement] = (),
     seed: int = 0,
 ) -> SimulatedRun:
     """Simulate a BOLD run of a head that fills the grid.
@@ -151,8 +157,9 @@ def simulate_run(
     events : sequence of Event
     task_strength : float
         Height of the response to a long event.
-    faults : sequence of Fault
-        They change nothing else: the same seed without them gives the clean twin of the run.
+    faults : sequence of Fault or Movement
+        They change nothing else: the same seed without them gives the clean twin of the run. The
+        maps show the head at rest. It moves within a volume only if `slice_timing` is given.
     seed : int
 
     Returns
@@ -189,10 +196,16 @@ def simulate_run(
         if events:
             response = intensity * task_strength * task_response(events, times)
             signal[:, active[here]] += response[:, None]
-        magnitude = _add_noise(signal, intensity * noise, autocorrelation, noise_rng)
-        data[here] = np.moveaxis(magnitude, 0, -1)
+        data[here] = np.moveaxis(signal, 0, -1)
+    # The noise and the faults are the scanner's, and do not move with the head.
+    if movements := _movements(faults):
+        phases = np.divide(0 if slice_timing is None else slice_timing, repetition_time)
+        move_head(data, voxel_size, movements, phases)
+    for series in data.transpose(2, 3, 0, 1):
+        series[:] = _add_noise(series, intensity * noise, autocorrelation, noise_rng)
     for fault in faults:
-        fault.plant(data, intensity, fault_rng)
+        if isinstance(fault, Fault):
+            fault.plant(data, intensity, fault_rng)
 
     affine = np.diag([*np.broadcast_to(voxel_size, 3), 1.0])
     affine[:3, 3] = -affine[:3, :3] @ (np.array(shape) - 1) / 2
@@ -211,6 +224,10 @@ def simulate_run(
         active_mask=active,
         faults=tuple(faults),
     )
+
+
+def _movements(faults: Sequence[Fault | Movement]) -> list[Movement]:
+    return [fault for fault in faults if isinstance(fault, Movement)]
 
 
 def _add_noise(

@@ -5,6 +5,7 @@ import pytest
 from nipype_tsqa.demo import (
     Dropout,
     Event,
+    Movement,
     NoisySlice,
     NonSteadyState,
     Spike,
@@ -91,6 +92,26 @@ def test_a_fault_changes_its_place_and_nothing_else(fault, place):
     assert changed[place].mean() > 0.99
     changed[place] = False
     assert not changed.any()
+
+
+def test_the_head_moves_within_a_volume_from_the_slices_acquired_after_that():
+    timing = np.array([0, 5, 1, 6, 2, 7, 3, 8, 4]) * 2 / 9
+    options = {"slice_timing": timing, "voxel_size": (2, 3, 4), **QUIET}
+    still = simulate_run(SHAPE, 6, **options).data
+    moving = simulate_run(SHAPE, 6, faults=[Movement(2.5, (0, 3, 0), back_at=4)], **options)
+    is_moved = np.zeros((9, 6), bool)
+    is_moved[timing >= 1, 2] = is_moved[:, 3] = True
+    expected = np.where(is_moved, still[:, :-1], still[:, 1:])
+    np.testing.assert_allclose(moving.data[:, 1:], expected, atol=0.01)
+    assert moving.poses[:, 1, 3].tolist() == [0, 0, 0, 3, 0, 0]
+
+
+def test_the_head_turns_counterclockwise_and_the_noise_stays():
+    turn = [Movement(1, turn=(0, 0, 90))]
+    run = simulate_run((16, 16, 9), 2, faults=turn, probe_strength=0, **QUIET)
+    np.testing.assert_allclose(run.data[..., 1], np.rot90(run.data[..., 0]), atol=0.01)
+    moving, still = (simulate_run((16, 16, 9), 2, faults=faults).data for faults in (turn, []))
+    np.testing.assert_allclose(moving[0, 0], still[0, 0], atol=0.01)
 
 
 @pytest.mark.parametrize("name", ["run.nii", "run.nii.gz"])
