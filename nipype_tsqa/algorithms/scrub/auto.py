@@ -1,7 +1,8 @@
-"""The ``'auto'`` rule, which depends on neither the scanner's gain nor slow drift.
+"""The ``'auto'`` rule: brief, abrupt changes of the brain, and stripes, whatever the gain.
 
-Each voxel loses its cubic trend. A slice's score is its weighted sum of squared residuals, over
-the median of that sum through the run. A voxel's score is its squared robust z-score.
+A slice's score is its variance about the local level, over the usual one; a volume's is the mean
+of its slices'. A voxel's score is its squared robust z-score. A change that is smooth or lasting
+is no fault that bridging could mend, and its score is held at the threshold.
 """
 
 import numpy as np
@@ -9,138 +10,137 @@ from numpy.typing import NDArray
 
 from nipype_tsqa.algorithms.axes import ROUNDING
 from nipype_tsqa.algorithms.blocks import block_slices
-from nipype_tsqa.algorithms.scrub.rule import Rule, Unit, median_over_time
-from nipype_tsqa.algorithms.trends import trend_basis
+from nipype_tsqa.algorithms.scrub.departures import bursts, departures, deviations, local_levels
+from nipype_tsqa.algorithms.scrub.regions import RegionScores, score_region
+from nipype_tsqa.algorithms.scrub.rule import Rule, Unit, Volumes, median_over_time
 from nipype_tsqa.errors import NotApplicableError
 
 THRESHOLDS = {"voxel": 36.0, "slice": 3.5, "volume": 2.5}
 FEWEST_VOLUMES = 10
 
-_DEGREE = 3
-_MEDIAN_OF_SQUARED_Z = 0.4549
-# How many standard deviations of its own scatter a slice's sum must rise by, at the least.
-_LEAST_Z = 5.5
-# A first look at this many voxels keeps volumes above this ratio out of the trend.
-_GLANCE_VOXELS, _BLATANT = 400, 7.0
+# This many voxels settle a slice's score to a tenth.
+_MOST_VOXELS = 800
+# With fewer brain voxels, stripes are also sought in the whole slice.
+_LITTLE_BRAIN = 300
+_MAD_TO_DEVIATION = 1.4826
+# A voxel's smaller steps, in standard deviations of its noise, may be that noise.
+_LEAST_STEP = 4
 
 
 class AutoRule(Rule):
-    """Scores without units."""
+    """Scores without units.
 
-    def __init__(self, slices: NDArray, unit: Unit) -> None:
-        super().__init__(slices, unit, THRESHOLDS[unit])
+    Parameters
+    ----------
+    slices, volumes, unit
+        As for `Rule`.
+    brain : array of bool, of shape (slices, ...), optional
+        The voxels to judge. By default, all for the voxel unit, and else the bright ones.
+    """
+
+    def __init__(self, slices: NDArray, volumes: Volumes, unit: Unit, brain: NDArray | None):
+        super().__init__(slices, volumes, unit, THRESHOLDS[unit])
         if self.n_times < FEWEST_VOLUMES:
             raise NotApplicableError(
                 f"var_threshold='auto' needs {FEWEST_VOLUMES} steady-state volumes to learn what "
                 f"is usual, and the run has {self.n_times}."
             )
-        self._basis = trend_basis(self.n_times, _DEGREE)
-        self._sums = np.zeros((self.n_times, self.n_slices))
-        self._n_varying = np.zeros(self.n_slices, int)
+        if brain is None:
+            brain = np.ones_like(slices[:, 0], bool) if unit == "voxel" else self._bright_voxels()
+        self._brain = brain.reshape(self.n_slices, -1)
         # At random, since every nth voxel could miss a stripe.
-        self._glance = np.sort(np.random.default_rng(0).permutation(self.n_voxels)[:_GLANCE_VOXELS])
+        self._order = np.random.default_rng(0).permutation(self.n_voxels)
+        self._scores = np.zeros((self.n_times, self.n_slices))
+        self._bridged = np.zeros(self._scores.shape, bool)
+        self._n_judged = np.zeros(self.n_slices)
         self._voxel_flags: dict[int, tuple[NDArray[np.intp], NDArray[np.bool_]]] = {}
 
     def measure(self, index: int, changed: NDArray[np.intp] | None) -> None:
-        """Update a slice's sums; one changed voxel changes the weights of all."""
-        if self.unit == "voxel":
+        """Score a slice anew."""
+        table = self.table(index)
+        if not np.isfinite(table.sum()):
+            self._scores[:, index] = np.nan
+        elif self.unit == "voxel":
             scores = self.sample_scores(index)
             voxels = np.flatnonzero(scores.max(axis=0) > self.threshold)
             self._voxel_flags[index] = voxels, (scores[:, voxels] > self.threshold).T
-            self._sums[:, index] = scores.mean(axis=1)
+            self._scores[:, index] = scores.sum(axis=1) / max(self._brain[index].sum(), 1)
         else:
-            _, _, self._sums[:, index], self._n_varying[index] = self._fit(index)
+            self._scores[:, index] = self._score_slice(index, table)
 
     def scores(self) -> NDArray[np.float64]:
-        """Compare each sum with its median over time."""
+        """Give the scores of this round, taking what the last ones flagged as bridged."""
+        scores = self._scores.copy()
         if self.unit == "voxel":
-            return self._sums.copy()
-        if self.unit == "slice":
-            return _ratios(self._sums, self._n_varying, self.threshold)
-        ratios = _ratios(self._sums.sum(axis=1)[:, None], self._n_varying.sum(), self.threshold)
-        return np.repeat(ratios, self.n_slices, axis=1)
+            return scores
+        if self.unit == "volume":
+            # About the threshold, so that rounding cannot lift what is held there.
+            excess = (scores - self.threshold) @ self._n_judged / max(self._n_judged.sum(), 1)
+            scores[:] = (self.threshold + excess[:, None]) * self._n_judged.any()
+        elif self._n_judged.any():
+            # What strikes most slices has struck those with too little brain to show it too.
+            ranked = np.sort(scores[:, self._n_judged > 0], axis=1)
+            most = ranked[:, [(ranked.shape[1] - 1) // 3]]
+            scores = np.where((most > self.threshold) & (scores <= self.threshold), most, scores)
+        np.minimum(scores, self.threshold, out=scores, where=self._bridged)
+        self._bridged |= scores > self.threshold
+        return scores
 
     def sample_scores(self, index: int) -> NDArray:
-        """Give each sample's squared robust z-score."""
-        squares, weights, _, n_varying = self._fit(index)
-        if not n_varying:
-            return np.zeros_like(squares)
-        blocks = block_slices(self.n_voxels, self.n_times)
-        variances = np.concatenate([median_over_time(squares[:, block]) for block in blocks])
-        # A voxel that hardly ever leaves one integer would have every step flagged.
-        variances = np.maximum(variances, np.median(variances[weights > 0]) / 4)
-        # Few volumes give a poor median, and so heavier tails: widen as Student's t does.
-        widening = (1 + self.threshold / 1.5 / (self.n_times - _DEGREE - 1)) ** 2
-        usable = (weights > 0) & (variances > 0)
-        squares *= usable * (_MEDIAN_OF_SQUARED_Z / widening) / np.where(usable, variances, 1)
-        return squares
+        """Give each sample's squared robust z-score, and 0 outside the brain."""
+        table, brain = self.table(index), np.flatnonzero(self._brain[index])
+        scores = np.zeros_like(table)
+        for block in block_slices(brain.size, self.n_times):
+            scores[:, brain[block]] = _score_voxels(table.take(brain[block], axis=1))
+        return scores
 
     def flag_voxels(self, index: int) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
         """Give what `measure` found."""
         return self._voxel_flags[index]
 
-    def _fit(self, index: int) -> tuple[NDArray, NDArray, NDArray[np.float64], int]:
-        """Give a slice's squared residuals, weights, weighted sums and count of varying voxels."""
-        table = self.table(index)
-        squares = np.empty_like(table)
-        usual = ~_blatant_volumes(table[:, self._glance])
-        for _ in range(2):
-            self._square_residuals(table, usual, squares)
-            variances = (usual / usual.sum()).astype(table.dtype) @ squares
-            weights, n_varying = _weigh(variances, table[usual.argmax()])
-            sums = (squares @ weights).astype(np.float64)
-            # A spike bends the trend and raises the variances, so fit again without it.
-            outlying = _ratios(sums, n_varying, THRESHOLDS["slice"]) > THRESHOLDS["slice"]
-            if np.array_equal(usual, ~outlying):
-                break
-            usual = ~outlying
-        return squares, weights, sums, n_varying
+    def _bright_voxels(self) -> NDArray[np.bool_]:
+        times = np.arange(self.slices.shape[1])[self.volumes][:: self.n_times // FEWEST_VOLUMES]
+        brightness = sum(np.abs(self.slices[:, time]) for time in times)
+        return np.asarray(brightness >= np.mean(brightness) / 2)
 
-    def _square_residuals(self, table: NDArray, usual: NDArray[np.bool_], out: NDArray) -> None:
-        solver = np.linalg.pinv(self._basis * usual[:, np.newaxis])
-        # Noise leaves smaller residuals where the fit follows it, at the ends of the run, and
-        # larger ones in the volumes that the fit has not seen.
-        leverage = np.einsum("ti,ij,tj->t", self._basis, solver @ solver.T, self._basis)
-        expected = np.where(usual, np.maximum(1 - leverage, 0.05), 1 + leverage)
-        basis, solver, correction = (
-            array.astype(table.dtype) for array in (self._basis, solver, 1 / expected[:, None])
-        )
-        for block in block_slices(self.n_voxels, self.n_times):
-            # Taking one volume away first leaves a constant voxel at exactly 0.
-            residuals = table[:, block] - table[usual.argmax(), block]
-            residuals -= basis @ (solver @ residuals)
-            np.square(residuals, out=residuals)
-            np.multiply(residuals, correction, out=out[:, block])
+    def _score_slice(self, index: int, table: NDArray) -> NDArray[np.float64]:
+        def examine(voxels: NDArray[np.intp]) -> RegionScores | None:
+            sample = np.sort(voxels[:_MOST_VOXELS])
+            places = np.unravel_index(sample, self.slices.shape[2:])
+            return score_region(table.take(sample, axis=1), places, self.threshold)
+
+        brain = self._order[self._brain[index, self._order]]
+        scores = np.zeros(self.n_times)
+        if inside := examine(brain):
+            self._n_judged[index] = brain.size
+            scores = np.minimum(inside.ratios, np.where(inside.in_burst, np.inf, self.threshold))
+        whole = examine(self._order) if brain.size < min(_LITTLE_BRAIN, self.n_voxels) else None
+        for region in filter(None, (inside, whole)):
+            # Nothing in a head makes stripes, so that faint ones are a fault too.
+            scores = np.maximum(scores, THRESHOLDS["slice"] * region.ratios * region.striped)
+        return scores
 
 
-def _blatant_volumes(table: NDArray) -> NDArray[np.bool_]:
-    """Find the volumes far from the median, which if many would bend a trend enough to hide."""
-    squares = np.square(table - median_over_time(table))
-    weights, n_varying = _weigh(median_over_time(squares), table[0])
-    if not n_varying:
-        return np.zeros(len(table), bool)
-    # Interference reaches more than a third of a slice's voxels, and activation does not.
-    levels = np.sort((squares * weights)[:, weights > 0], axis=1)[:, 2 * n_varying // 3]
-    near = levels <= _BLATANT * np.median(levels)
-    # What lasts to either end of the run may be drift, or a new position of the head.
-    return ~near & np.maximum.accumulate(near) & np.maximum.accumulate(near[::-1])[::-1]
+def _score_voxels(table: NDArray) -> NDArray:
+    threshold = THRESHOLDS["voxel"]
+    parts, levels = local_levels(table)
+    signal = np.abs(median_over_time(levels))
+    distances = deviations(table, parts, levels)
+    varying = distances.max(axis=0) > ROUNDING * signal
+    noise = _MAD_TO_DEVIATION * median_over_time(distances)
+    if not noise[varying].any():
+        return np.zeros_like(table)
+    # A voxel that hardly ever leaves one integer would have every step flagged.
+    noise = np.maximum(noise, np.median(noise[varying & (noise > 0)]) / 2)
+    # Few volumes give a poor median, and so heavier tails: widen as Student's t does.
+    noise *= 1 + threshold / 1.5 / (len(table) - len(parts))
+    changes = departures(table, parts, levels)
+    scores = np.square(changes * (varying / noise))
 
-
-def _weigh(variances: NDArray, signal: NDArray) -> tuple[NDArray, int]:
-    """Give each voxel's weight, and the number of voxels that vary."""
-    varying = variances > np.square(ROUNDING * signal)
-    # Vessels and edges count for less, but the quietest voxels not for much more.
-    floor = np.median(variances[varying]) if varying.any() else 1
-    return varying / (variances + floor), int(varying.sum())
-
-
-def _ratios(sums: NDArray, n_varying: NDArray | int, threshold: float) -> NDArray[np.float64]:
-    """Divide by the median over time, and shrink where chance alone would pass `threshold`."""
-    medians = np.median(sums, axis=0)
-    ratios = np.divide(sums, medians, out=np.zeros_like(sums), where=medians > 0)
-    # The cube root of a sum of squares is close to normal (Wilson and Hilferty, 1931).
-    scatter = np.maximum(
-        1.4826 * np.median(np.abs(np.cbrt(ratios) - 1), axis=0),
-        np.sqrt(2 / (9 * np.maximum(n_varying, 1))),
-    )
-    return ratios * np.minimum(1, threshold / (1 + _LEAST_Z * scatter) ** 3)
+    suspects = np.flatnonzero(scores.max(axis=0) > threshold)
+    own = scores[:, suspects].T
+    steps = np.abs(np.diff(table[:, suspects].T))
+    steps *= steps > _LEAST_STEP * noise[suspects, None]
+    in_burst = bursts(own > threshold, np.abs(changes[:, suspects].T), steps, signal[suspects])
+    scores[:, suspects] = np.where(in_burst, own, np.minimum(own, threshold)).T
+    return scores

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nipype_tsqa.algorithms.blocks import block_slices
-from nipype_tsqa.algorithms.scrub.rule import Rule, Unit, median_over_time
+from nipype_tsqa.algorithms.scrub.rule import Rule, Unit, Volumes, median_over_time
 from nipype_tsqa.errors import NotApplicableError
 
 # A mean below this share of the mean magnitude is what is left after centring.
@@ -14,8 +14,8 @@ _LEAST_MEAN = 0.05
 class FixedRule(Rule):
     """Scores in the image's units, so that a threshold suits only one scanner gain."""
 
-    def __init__(self, slices: NDArray, unit: Unit, threshold: float) -> None:
-        super().__init__(slices, unit, threshold)
+    def __init__(self, slices: NDArray, volumes: Volumes, unit: Unit, threshold: float) -> None:
+        super().__init__(slices, volumes, unit, threshold)
         self._medians = np.empty((self.n_slices, self.n_voxels), slices.dtype)
         self._peaks = np.empty_like(self._medians)
         self._squares = np.empty((self.n_times, self.n_slices))
@@ -41,7 +41,8 @@ class FixedRule(Rule):
 
     def scores(self) -> NDArray[np.float64]:
         """Divide by the run's mean, which every replacement changes."""
-        mean, squares = self._totals.sum() / self.slices.size, self._squares / self.n_voxels
+        mean = self._totals.mean() / (self.n_times * self.n_voxels)
+        squares = self._squares / self.n_voxels
         if mean <= _LEAST_MEAN * np.sqrt(squares.mean()) and self._is_centred(mean):
             raise NotApplicableError(
                 f"The run's mean is {mean:.3g}, as in empty or centred data, and a numeric "
@@ -64,5 +65,5 @@ class FixedRule(Rule):
         return voxels, (np.square(deviations, out=deviations) > limit).T
 
     def _is_centred(self, mean: float) -> bool:
-        magnitude = np.mean([np.abs(samples).mean() for samples in self.slices])
+        magnitude = np.mean([np.abs(self.table(index)).mean() for index in range(self.n_slices)])
         return bool(mean <= _LEAST_MEAN * magnitude)

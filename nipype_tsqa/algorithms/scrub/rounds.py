@@ -1,6 +1,6 @@
 """Flagging and replacing, round after round."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal, get_args
@@ -18,7 +18,7 @@ from nipype_tsqa.algorithms.blocks import map_blocks
 from nipype_tsqa.algorithms.scrub.auto import AutoRule
 from nipype_tsqa.algorithms.scrub.fixed import FixedRule
 from nipype_tsqa.algorithms.scrub.replace import bridge
-from nipype_tsqa.algorithms.scrub.rule import Rule, Unit
+from nipype_tsqa.algorithms.scrub.rule import Rule, Unit, Volumes
 from nipype_tsqa.errors import NotApplicableError, SettingsError
 
 # In one slice: the voxels concerned, or None for all alike, and their (voxels, times) flags.
@@ -32,7 +32,8 @@ class Round:
     Attributes
     ----------
     variance : array of shape (times, slices)
-        The value tested, or for the voxel unit its mean in each slice. NaN in dummy scans.
+        The value tested, or for the voxel unit its mean in each slice. NaN in the volumes that
+        are left out.
     flagged : array of shape (times, slices)
         The share of each slice's samples that was flagged.
     """
@@ -79,6 +80,8 @@ def scrub(
     max_iterations: int = 100,
     detect_only: bool = False,
     dummy_scans: int = 0,
+    excluded_volumes: Sequence[int] = (),
+    mask: ArrayLike | None = None,
     overwrite: bool = False,
     on_round: Callable[[NDArray, NDArray[np.bool_]], None] | None = None,
     n_threads: int = 1,
@@ -93,7 +96,7 @@ def scrub(
         What is tested and replaced as one.
     var_threshold : float or "auto"
         A number gives tsvarana's test of ``(sample - voxel's median)**2 / (4 * mean of data)``.
-        "auto" gives a test that depends on neither gain nor drift.
+        "auto" flags stripes and brief, abrupt changes, whatever the gain.
     time_axis : int
         The axis of time.
     slice_axis : int, optional
@@ -105,6 +108,11 @@ def scrub(
         Flag once, and replace nothing.
     dummy_scans : int
         Volumes at the start that are neither tested nor used as neighbours.
+    excluded_volumes : sequence of int
+        Later volumes to leave out in the same way. Both kinds stay as they are.
+    mask : array_like, optional
+        The brain, in the shape of one volume. "auto" judges by it; a number, like tsvarana,
+        by the whole image.
     overwrite : bool
         Allow `data` to be changed, which saves a copy.
     on_round : callable, optional
@@ -129,15 +137,17 @@ def scrub(
     data = data.astype(working_dtype(data.dtype), copy=not in_place)
     arrange = _arrangement(data, spatial_unit, time_axis, slice_axis)
     n_slices, n_times = arrange(data).shape[:2]
-    steady = steady_volumes(dummy_scans, n_times)
-    if n_times - dummy_scans < 3 or not data.size:
+    times = np.setdiff1d(np.arange(n_times)[steady_volumes(dummy_scans, n_times)], excluded_volumes)
+    if times.size < 3 or not data.size:
         raise NotApplicableError("Scrubbing needs at least 3 steady-state volumes.")
 
-    slices = arrange(data)[:, steady]
+    slices = arrange(data)
+    volumes: Volumes = times if np.ptp(times) >= times.size else slice(times[0], times[-1] + 1)
+    brain = None if mask is None else arrange(_checked_mask(mask, data.shape, time_axis))[:, 0]
     rule = (
-        AutoRule(slices, spatial_unit)
+        AutoRule(slices, volumes, spatial_unit, brain)
         if var_threshold == "auto"
-        else FixedRule(slices, spatial_unit, var_threshold)
+        else FixedRule(slices, volumes, spatial_unit, var_threshold)
     )
     union = _blank_flags(data, spatial_unit, arrange)
     rounds: list[Round] = []
@@ -148,17 +158,17 @@ def scrub(
         if not np.isfinite(scores).all():
             raise NotApplicableError("The data hold NaN, infinity or values too large to square.")
         found = _flag(rule, scores, n_threads)
-        rounds.append(_describe_round(rule, scores, found, dummy_scans))
-        _mark(arrange(union)[:, steady], found)
+        rounds.append(_describe_round(rule, scores, found))
+        _mark(arrange(union), times, found)
         if on_round:
             variance, flags = np.zeros_like(data), _blank_flags(data, spatial_unit, arrange)
-            for index, target in enumerate(arrange(variance)[:, steady]):
-                target[...] = rule.sample_scores(index).reshape(target.shape)
-            _mark(arrange(flags)[:, steady], found)
+            for index, target in enumerate(arrange(variance)):
+                target[volumes] = rule.sample_scores(index).reshape(-1, *target.shape[1:])
+            _mark(arrange(flags), times, found)
             on_round(variance, np.broadcast_to(flags, data.shape))
         if detect_only:
             break
-        changed = map_blocks(partial(_replace, slices), found.items(), n_threads)
+        changed = map_blocks(partial(_replace, slices, volumes), found.items(), n_threads)
         stale = {index: found[index][0] for index, new in zip(found, changed, strict=True) if new}
 
     shares = arrange(union).mean(axis=tuple(range(2, slices.ndim))).T
@@ -174,6 +184,16 @@ def _check_options(unit: str, threshold: float | str, max_iterations: int) -> No
         raise SettingsError(f"var_threshold must be 'auto' or at least 0, not {threshold!r}.")
     if max_iterations < 1:
         raise SettingsError(f"max_iterations must be at least 1, not {max_iterations}.")
+
+
+def _checked_mask(mask: ArrayLike, shape: tuple[int, ...], time_axis: int) -> NDArray[np.bool_]:
+    """Give the mask with a time axis of length 1."""
+    inside, expected = np.asarray(mask) != 0, tuple(np.delete(shape, time_axis).tolist())
+    if inside.shape != expected:
+        raise SettingsError(f"The mask has the shape {inside.shape}, and a volume {expected}.")
+    if not inside.any():
+        raise NotApplicableError("The brain mask is empty, so there is nothing to scrub.")
+    return np.expand_dims(inside, time_axis)
 
 
 def _arrangement(
@@ -210,36 +230,32 @@ def _flag(rule: Rule, scores: NDArray[np.float64], n_threads: int) -> dict[int, 
     return {index: item for index, item in enumerate(found) if item[1].any()}
 
 
-def _describe_round(
-    rule: Rule, scores: NDArray[np.float64], found: dict[int, _SliceFlags], dummy_scans: int
-) -> Round:
-    shares = np.zeros_like(scores)
+def _describe_round(rule: Rule, scores: NDArray, found: dict[int, _SliceFlags]) -> Round:
+    variance = np.full((rule.slices.shape[1], rule.n_slices), np.nan)
+    variance[rule.volumes] = scores
+    shares = np.zeros_like(variance)
     for index, (voxels, flags) in found.items():
-        shares[:, index] = flags.sum(axis=0) / (1 if voxels is None else rule.n_voxels)
-    padding = ((dummy_scans, 0), (0, 0))
-    return Round(np.pad(scores, padding, constant_values=np.nan), np.pad(shares, padding))
+        shares[rule.volumes, index] = flags.sum(axis=0) / (1 if voxels is None else rule.n_voxels)
+    return Round(variance, shares)
 
 
-def _by_voxel(samples: NDArray, voxels: NDArray[np.intp]) -> tuple[NDArray, tuple[NDArray, ...]]:
-    """Give a view of a slice with time last, and the index of some voxels in it."""
-    return np.moveaxis(samples, 0, -1), np.unravel_index(voxels, samples.shape[1:])
-
-
-def _mark(target: NDArray[np.bool_], found: dict[int, _SliceFlags]) -> None:
+def _mark(target: NDArray[np.bool_], times: NDArray, found: dict[int, _SliceFlags]) -> None:
     for index, (voxels, flags) in found.items():
-        if voxels is None:
-            target[index, flags[0]] = True
-        else:
-            view, places = _by_voxel(target[index], voxels)
-            view[places] |= flags
+        rows, columns = np.nonzero(flags)
+        places = () if voxels is None else np.unravel_index(voxels[rows], target.shape[2:])
+        target[(index, times[columns], *places)] = True
 
 
-def _replace(slices: NDArray, item: tuple[int, _SliceFlags]) -> bool:
+def _replace(slices: NDArray, volumes: Volumes, item: tuple[int, _SliceFlags]) -> bool:
     index, (voxels, flags) = item
+    samples = slices[index, volumes]
     if voxels is None:
-        return bridge(slices[index : index + 1], flags)
-    view, places = _by_voxel(slices[index], voxels)
-    series = view[places]
-    changed = bridge(series, flags)
-    view[places] = series
+        changed = bridge(samples[np.newaxis], flags)
+    else:
+        view, places = np.moveaxis(samples, 0, -1), np.unravel_index(voxels, samples.shape[1:])
+        series = view[places]
+        changed = bridge(series, flags)
+        view[places] = series
+    if not isinstance(volumes, slice):  # then `samples` is a copy
+        slices[index, volumes] = samples
     return changed

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Unit = Literal["voxel", "slice", "volume"]
+#: An index of the volumes that count: a slice where possible, which needs no copy.
+Volumes = slice | NDArray[np.intp]
 
 
 class Rule(ABC):
@@ -16,20 +18,22 @@ class Rule(ABC):
     ----------
     slices : array of shape (slices, times, ...)
         A view of the run, which the caller changes between rounds.
+    volumes : slice or array of int
+        The volumes that count. To a rule, time consists of these alone.
     unit : {"voxel", "slice", "volume"}
         What is tested.
     threshold : float
         A score above it is flagged.
     """
 
-    def __init__(self, slices: NDArray, unit: Unit, threshold: float) -> None:
-        self.slices, self.unit, self.threshold = slices, unit, threshold
-        self.n_slices, self.n_times = slices.shape[:2]
+    def __init__(self, slices: NDArray, volumes: Volumes, unit: Unit, threshold: float) -> None:
+        self.slices, self.volumes, self.unit, self.threshold = slices, volumes, unit, threshold
+        self.n_slices, self.n_times = len(slices), np.arange(slices.shape[1])[volumes].size
         self.n_voxels = slices[0, 0].size
 
     def table(self, index: int) -> NDArray:
         """Give a slice as (times, voxels), for reading."""
-        return self.slices[index].reshape(self.n_times, -1)
+        return self.slices[index, self.volumes].reshape(self.n_times, -1)
 
     @abstractmethod
     def measure(self, index: int, changed: NDArray[np.intp] | None) -> None:

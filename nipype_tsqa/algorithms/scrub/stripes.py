@@ -1,0 +1,52 @@
+"""Telling the stripes that a spike in k-space leaves from every other change of a slice."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nipype_tsqa.algorithms.blocks import block_slices
+
+# The share of a change that one wave must explain. Motion and physiology reach a tenth.
+_LEAST_SHARE = 0.17
+# What the best of many waves explains by chance, times the number of voxels.
+_CHANCE = 30
+# Motion, shims and blood can shade a region from one side to the other, or from its rim inwards.
+_FEWEST_CYCLES = 2.5
+
+
+def are_striped(changes: NDArray, places: tuple[NDArray[np.intp], ...]) -> NDArray[np.bool_]:
+    """Tell which changes of a slice are largely one plane wave.
+
+    Parameters
+    ----------
+    changes : array of shape (n, voxels)
+    places : tuple of arrays
+        The voxels' indices along each axis of the slice. They may be a random sample of it.
+
+    Examples
+    --------
+    >>> i, j = np.indices((16, 16)).reshape(2, -1)
+    >>> are_striped(np.array([np.sin(i + 2 * j), i + 2 * j]), (i, j))
+    array([ True, False])
+    """
+    striped = np.zeros(len(changes), bool)
+    places = tuple(place - place.min() for place in places if np.ptp(place))
+    if not striped.size or len(places) != 2:  # a list of vertices has no waves
+        return striped
+    height, width = (int(place.max()) + 1 for place in places)
+    # Padding keeps a wave from falling between two of the frequencies tried.
+    padded = 16 * -(-height // 12), 16 * -(-width // 12)
+    cycles = np.hypot(
+        height * np.fft.fftfreq(padded[0])[:, None], width * np.fft.rfftfreq(padded[1])
+    )
+    n_voxels = changes.shape[1]
+    for block in block_slices(len(changes), padded[0] * padded[1]):
+        centred = changes[block] - changes[block].mean(axis=1, keepdims=True)
+        # Signs alone, so that a few vessels or an eye cannot outweigh the rest.
+        signs = np.sign(centred)
+        images = np.zeros((len(signs), height, width), np.float32)
+        images[:, places[0], places[1]] = signs - signs.mean(axis=1, keepdims=True)
+        peaks = np.abs(np.fft.rfft2(images, padded)).max(
+            axis=(1, 2), where=cycles >= _FEWEST_CYCLES, initial=0
+        )
+        striped[block] = 2 * np.square(peaks / n_voxels) > _LEAST_SHARE + _CHANCE / n_voxels
+    return striped
