@@ -130,8 +130,8 @@ def _score_voxels(table: NDArray) -> NDArray:
     noise = _MAD_TO_DEVIATION * median_over_time(distances)
     if not noise[varying].any():
         return np.zeros_like(table)
-    # A voxel that hardly ever leaves one integer would have every step flagged.
-    noise = np.maximum(noise, np.median(noise[varying & (noise > 0)]) / 2)
+    # A voxel that is quiet by chance, or hardly ever leaves one integer, would be flagged often.
+    noise = np.maximum(noise, np.median(noise[varying & (noise > 0)]))
     # Few volumes give a poor median, and so heavier tails: widen as Student's t does.
     noise *= 1 + threshold / 1.5 / (len(table) - len(parts))
     changes = departures(table, parts, levels)

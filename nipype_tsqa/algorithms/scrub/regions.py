@@ -21,7 +21,7 @@ _FEWEST_VOXELS = 8
 _LEAST_Z = 5.5
 # The relative scatter of `_size` in white noise, times the square root of the voxels.
 _SCATTER = 1.2
-# Stripes are sought where the variance is this many times the usual one.
+# Stripes are sought where the variance is this many times the usual one, or stands out at all.
 _SUSPECT = 1.4
 
 Places = tuple[NDArray[np.intp], ...]
@@ -70,7 +70,7 @@ def score_region(table: NDArray, places: Places, threshold: float) -> RegionScor
     chance = _SCATTER / np.sqrt(noise.size)
     scatter = max(1.4826 * np.median(np.abs(sizes - np.median(sizes))) / usual, chance)
     ratios = np.square(sizes / usual)
-    striped = ratios > _SUSPECT
+    striped = (ratios > _SUSPECT) | (sizes > (1 + 3 * scatter) * np.median(sizes))
     striped[striped] = are_striped(changes[striped], places)
     shrunk = ratios * min(1, threshold / (1 + _LEAST_Z * scatter) ** 2)
 

@@ -5,16 +5,14 @@ from numpy.typing import NDArray
 
 from nipype_tsqa.algorithms.blocks import block_slices
 
-# The share of a change that one wave must explain. Motion and physiology reach a tenth.
-_LEAST_SHARE = 0.17
-# What the best of many waves explains by chance, times the number of voxels.
-_CHANCE = 30
-# Motion, shims and blood can shade a region from one side to the other, or from its rim inwards.
-_FEWEST_CYCLES = 2.5
+# The share of a change that one wave must explain has three parts. The best of many waves explains
+# the first, over the number of voxels, by chance. Motion, shims and blood shade a region broadly,
+# and explain less than the second, over the squared number of cycles across it.
+_CHANCE, _SHADING, _LEAST_SHARE = 30, 1.2, 0.025
 
 
 def are_striped(changes: NDArray, places: tuple[NDArray[np.intp], ...]) -> NDArray[np.bool_]:
-    """Tell which changes of a slice are largely one plane wave.
+    """Tell which changes of a slice hold a plane wave that neither chance nor a head makes.
 
     Parameters
     ----------
@@ -39,14 +37,13 @@ def are_striped(changes: NDArray, places: tuple[NDArray[np.intp], ...]) -> NDArr
         height * np.fft.fftfreq(padded[0])[:, None], width * np.fft.rfftfreq(padded[1])
     )
     n_voxels = changes.shape[1]
+    share = _CHANCE / n_voxels + _SHADING / np.maximum(cycles, 1) ** 2 + _LEAST_SHARE
+    least = n_voxels * np.sqrt(share / 2)
     for block in block_slices(len(changes), padded[0] * padded[1]):
         centred = changes[block] - changes[block].mean(axis=1, keepdims=True)
         # Signs alone, so that a few vessels or an eye cannot outweigh the rest.
         signs = np.sign(centred)
         images = np.zeros((len(signs), height, width), np.float32)
         images[:, places[0], places[1]] = signs - signs.mean(axis=1, keepdims=True)
-        peaks = np.abs(np.fft.rfft2(images, padded)).max(
-            axis=(1, 2), where=cycles >= _FEWEST_CYCLES, initial=0
-        )
-        striped[block] = 2 * np.square(peaks / n_voxels) > _LEAST_SHARE + _CHANCE / n_voxels
+        striped[block] = (np.abs(np.fft.rfft2(images, padded)) > least).any(axis=(1, 2))
     return striped
