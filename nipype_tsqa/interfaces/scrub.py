@@ -9,11 +9,17 @@ from nipype.interfaces.base import File, traits
 from numpy.typing import NDArray
 
 from nipype_tsqa.algorithms.scrub import Scrubbed, scrub
-from nipype_tsqa.interfaces.base import DiagnosticOutputSpec, dummy_scans_input
+from nipype_tsqa.errors import InputError
+from nipype_tsqa.interfaces.base import (
+    DiagnosticOutputSpec,
+    InputFile,
+    dummy_scans_input,
+    excluded_volumes_input,
+)
 from nipype_tsqa.interfaces.inputs import AxesDiagnostic, AxesInputSpec
 from nipype_tsqa.interfaces.kinds import OneOf
-from nipype_tsqa.io.details.scrub import ScrubDetails
-from nipype_tsqa.io.images import Geometry, require_memory
+from nipype_tsqa.io.details.scrub import FlaggedSlice, ScrubDetails
+from nipype_tsqa.io.images import Geometry, load_mask, require_memory
 from nipype_tsqa.io.results import Column, Result, slice_columns
 
 _LOGGER = logging.getLogger("nipype.interface")
@@ -32,7 +38,9 @@ class _VarianceScrubInputSpec(AxesInputSpec):
     one_shot = traits.Bool(False, usedefault=True, desc="flag and replace only once")
     detect_only = traits.Bool(False, usedefault=True, desc="flag once, and replace nothing")
     max_iterations = traits.Range(low=1, value=100, usedefault=True, desc="the most rounds")
+    mask_file = InputFile(desc="the brain, by which auto judges (default: the bright voxels)")
     dummy_scans = dummy_scans_input()
+    excluded_volumes = excluded_volumes_input()
     save_scrubbed = traits.Bool(True, usedefault=True, desc="write the scrubbed series")
     save_flags = traits.Bool(True, usedefault=True, desc="write the flags as a 4D image")
     save_rounds = traits.Bool(
@@ -77,6 +85,8 @@ class VarianceScrub(AxesDiagnostic):
             max_iterations=1 if inputs.one_shot else inputs.max_iterations,
             detect_only=inputs.detect_only,
             dummy_scans=dummy_scans,
+            excluded_volumes=self._option("excluded_volumes", ()),
+            mask=self._brain(run.geometry),
             overwrite=True,
             on_round=partial(_write_round, result, run.geometry, outputs)
             if inputs.save_rounds
@@ -95,7 +105,9 @@ class VarianceScrub(AxesDiagnostic):
             "threshold": scrubbed.threshold,
             "gave_up": gave_up,
         }
-        outputs |= _write_tables(result, scrubbed, dummy_scans)
+        if scrubbed.rounds[0].change is not None:
+            result.details["flagged_slices"] = _flagged_slices(scrubbed)
+        outputs |= _write_tables(result, scrubbed)
         if inputs.save_scrubbed and not inputs.detect_only:
             outputs["out_file"] = result.add_series(
                 "desc-scrubbed_bold",
@@ -110,15 +122,37 @@ class VarianceScrub(AxesDiagnostic):
             )
         return outputs | {"n_iterations": len(scrubbed.rounds), "converged": scrubbed.converged}
 
+    def _brain(self, geometry: Geometry) -> NDArray[np.bool_] | None:
+        mask_file = self._option("mask_file")
+        if not mask_file or self.inputs.var_threshold != "auto":
+            return None
+        mask = load_mask(mask_file, geometry)
+        if not mask.any():
+            raise InputError(f"{mask_file}: the mask is empty. Give one that covers the brain.")
+        return mask
 
-def _write_tables(
-    result: Result[ScrubDetails], scrubbed: Scrubbed, dummy_scans: int
-) -> dict[str, str]:
+
+def _flagged_slices(scrubbed: Scrubbed) -> list[FlaggedSlice]:
+    return [
+        {
+            "volume": volume,
+            "slice": index,
+            "change": round(100 * float(each.change[volume, index]), 2),
+            "striped": bool(each.striped[volume, index]),
+        }
+        for each in scrubbed.rounds
+        if each.change is not None and each.striped is not None
+        for volume, index in np.argwhere(each.flagged).tolist()
+    ]
+
+
+def _write_tables(result: Result[ScrubDetails], scrubbed: Scrubbed) -> dict[str, str]:
     fraction = scrubbed.flagged.mean(axis=1)
     n_outliers = np.count_nonzero(fraction)
+    n_tested = np.isfinite(scrubbed.rounds[0].variance[:, 0]).sum()
     result.metrics = {
         "n_scrub_outliers": n_outliers,
-        "scrub_outlier_percent": 100 * n_outliers / (len(fraction) - dummy_scans),
+        "scrub_outlier_percent": 100 * n_outliers / n_tested,
         "scrub_score_max": np.nanmax(scrubbed.rounds[0].variance),
         "n_scrub_rounds": len(scrubbed.rounds),
     }

@@ -86,7 +86,10 @@ def methods(result: Result[ScrubDetails]) -> str:
     unit, threshold = options["spatial_unit"], result.details["threshold"]
     test = f"its variance about the temporal median, over the mean signal, exceeded {threshold:g}"
     if options["var_threshold"] == "auto":
-        test = f"its variance about a cubic trend exceeded {threshold:g} times its usual value"
+        test = (
+            f"a brief, abrupt change raised its variance within the brain to over {threshold:g} "
+            f"times the usual value{' or it showed stripes' * (unit == 'slice')}"
+        )
     action = "and replaced by the mean of its neighbours in time, until nothing more was flagged"
     if options["detect_only"]:
         action = "but not replaced"

@@ -20,7 +20,7 @@ METRICS = {
     "scrub_score_max": Metric(
         "Largest variance",
         "The largest variance of a slice or volume before scrubbing. With the auto threshold, "
-        "it is a multiple of the usual one.",
+        "it is a multiple of the usual one, and stripes count 3.5-fold.",
     ),
     "n_scrub_rounds": Metric(
         "Scrubbing rounds", "Rounds of flagging, the last clean one included."
@@ -30,8 +30,13 @@ METRICS = {
 LIMITS = {
     "spike_warn": Limit(
         3,
-        "A flagged slice's variance, in multiples of the threshold. Calm real runs have a few "
-        "flags below this; stripes that the eye can see lie above.",
+        "A flagged slice's variance, in multiples of the threshold. Stripes that the eye can see "
+        "lie above.",
+    ),
+    "slice_change_warn": Limit(
+        8,
+        "Per cent by which a flagged slice without stripes must also change. Moving the head by "
+        "up to 3 mm changed no slice of our real runs by over 6.",
     ),
     "scrubbed_warn": Limit(
         5, "Per cent of volumes flagged (of samples, with the voxel unit). Calm runs stay under 3."
@@ -44,7 +49,7 @@ _MOST_SLICES_NAMED = 5
 # A larger share of a slice's voxels than a moving eye changes.
 _BEYOND_THE_EYES = 0.1
 
-_USUAL = "A few such changes are usual, from breathing, swallowing or eye movement."
+_USUAL = "A few such changes are usual, from small movements, breathing or swallowing."
 
 
 def findings(result: Result[ScrubDetails], limits: Limits) -> Iterator[Finding]:
@@ -52,8 +57,9 @@ def findings(result: Result[ScrubDetails], limits: Limits) -> Iterator[Finding]:
     flagged = result.array("desc-scrubflags_rounds").max(axis=0)
     by_voxel = result.parameters["spatial_unit"] == "voxel"
     percent, what = result.metrics["scrub_outlier_percent"], "volumes"
+    variance = result.array("desc-scrubvariance_rounds")[0]
     if by_voxel:
-        shares = result.column("scrub_fraction")[result.details["dummy_scans"] :]
+        shares = result.column("scrub_fraction")[np.isfinite(variance[:, 0])]
         percent, what = 100 * shares.mean(), "samples"
     if (severity := grade(percent, limits, "scrubbed")) != "info":
         advice = "Check that enough of the run is left for your analysis."
@@ -62,7 +68,6 @@ def findings(result: Result[ScrubDetails], limits: Limits) -> Iterator[Finding]:
         message = f"{percent:.0f}% of the {what} are flagged."
         volumes = () if by_voxel else np.flatnonzero(flagged.any(axis=1)).tolist()
         yield Finding("much_scrubbed", severity, message, advice, volumes=volumes)
-    variance = result.array("desc-scrubvariance_rounds")[0]
     if by_voxel:
         # Some voxels are flagged everywhere, so name only the slices that stand far out.
         usual = THRESHOLDS["slice"] * np.nanmedian(variance, axis=0)
@@ -71,6 +76,10 @@ def findings(result: Result[ScrubDetails], limits: Limits) -> Iterator[Finding]:
         censor = "Censor what is affected, or use the scrubbed series."
     else:
         excess = variance / max(result.details["threshold"], 1e-12)
+        for one in result.details.get("flagged_slices", ()):
+            # In quiet data, the least movement is many times the usual variance.
+            if not one["striped"] and grade(one["change"], limits, "slice_change") == "info":
+                excess[one["volume"], one["slice"]] = 0
         censor = "Censor with the scrub_outlier column, or use the scrubbed series."
     yield from _places(group_flags(flagged > 0, excess), limits, censor)
     if result.details["gave_up"]:

@@ -9,13 +9,19 @@ from nipype_tsqa.workflows.plan import USUAL_RUN_GB, Plan
 
 PLAN = Plan(
     VarianceScrub,
-    wiring={"in_file": "bold_file", "dummy_scans": "dummy_scans"},
+    wiring={
+        "in_file": "bold_file",
+        "mask_file": "mask_file",
+        "dummy_scans": "dummy_scans",
+        "excluded_volumes": "excluded_volumes",
+    },
+    optional=("excluded_volumes",),
     defaults={"spatial_unit": "slice", "var_threshold": "auto"},
     levels={
         "minimal": {"save_scrubbed": False, "save_flags": False},
         "standard": {"save_flags": False},
     },
-    hidden=("dummy_scans", "time_axis"),
+    hidden=("mask_file", "dummy_scans", "excluded_volumes", "time_axis"),
     memory=1.4,
 )
 
@@ -30,8 +36,8 @@ def init_scrub_wf(
 ) -> Workflow:
     """Build a workflow that scrubs a run, by default slice by slice with the auto threshold.
 
-    ``inputnode`` has ``bold_file``, and optionally ``dummy_scans``.
-    ``outputnode`` has the outputs of `~nipype_tsqa.interfaces.VarianceScrub`.
+    ``inputnode`` has ``bold_file``, and optionally ``mask_file``, ``dummy_scans`` and
+    ``excluded_volumes``. ``outputnode`` has the outputs of `~nipype_tsqa.interfaces.VarianceScrub`.
 
     Parameters
     ----------

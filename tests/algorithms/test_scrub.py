@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from nipype_tsqa.algorithms.scrub import scrub
 from nipype_tsqa.algorithms.scrub.replace import bridge
 from nipype_tsqa.algorithms.signal import brain_mask
+from nipype_tsqa.demo import simulate_run
 from nipype_tsqa.errors import NotApplicableError, SettingsError
 
 UNITS = ("voxel", "slice", "volume")
@@ -139,7 +140,14 @@ def test_centred_data_need_the_auto_threshold():
 
 @pytest.mark.parametrize(
     "options",
-    [{"spatial_unit": "row"}, {"var_threshold": -1}, {"var_threshold": np.nan}, {"slice_axis": 3}],
+    [
+        {"spatial_unit": "row"},
+        {"var_threshold": -1},
+        {"var_threshold": np.nan},
+        {"slice_axis": 3},
+        {"excluded_volumes": [40]},
+        {"mask": np.ones((7, 6))},
+    ],
 )
 def test_wrong_options(options):
     with pytest.raises(SettingsError):
@@ -204,3 +212,59 @@ def test_auto_leaves_strong_and_rare_activation_alone():
     data = np.random.default_rng(0).normal(1000, 5, (24, 24, 2, 400))
     data[:8, :8, :, np.arange(400) % 50 > 43] += 40
     assert not scrub(data, "slice", "auto").flags.any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_auto_flags_nothing_in_a_clean_run(seed):
+    run = simulate_run((32, 36, 12), 100, noise=0.005 * (1 + seed), seed=seed)
+    for unit in UNITS:
+        assert not scrub(run.data, unit, "auto", mask=run.brain_mask).flags.any()
+
+
+@pytest.mark.parametrize("unit", UNITS)
+@pytest.mark.parametrize(
+    "course",
+    [
+        1 - 0.03 * np.exp(-0.5 * ((np.arange(80) - 40) / 3) ** 2),
+        1 + 0.05 * np.exp(-0.5 * ((np.arange(80) - 20) / 2) ** 2),
+        np.where(np.arange(80) < 33, 1, 0.9),
+    ],
+    ids=["slow dip", "slow rise", "step"],
+)
+def test_auto_leaves_smooth_and_lasting_changes_alone(unit, course):
+    data = np.random.default_rng(0).normal(1000, 3, (20, 20, 3, 80))
+    assert not scrub(data * course, unit, "auto").flags.any()
+
+
+@pytest.mark.parametrize("masked", [True, False])
+def test_auto_leaves_the_brain_alone_when_the_eyes_move(shared, masked):
+    image = nb.load(shared / "data/decnef/sub-02/func/sub-02_task-unknown_bold.nii.gz")
+    data = image.get_fdata(dtype=np.float32)
+    mask = brain_mask(data) if masked else None
+    first = scrub(data, "slice", "auto", mask=mask, dummy_scans=1, detect_only=True).rounds[0]
+    # The head moves once, at 47 and back by 49, and the eyes often, as at 7, 62 and 97.
+    assert set(np.flatnonzero(first.flagged.any(axis=1))) <= {47, 48}
+    assert not first.striped.any()
+
+
+def test_auto_finds_stripes_that_are_confined_to_the_brain(forrest):
+    data, brain = forrest[:, :, ::4].copy(order="F"), brain_mask(forrest)[:, :, ::4]
+    stripes = 0.04 * data[brain].mean() * np.sin(0.9 * np.arange(80))[:, None, None] * brain
+    planted = [(10 + 15 * index, index) for index in range(9)]
+    for volume, index in planted:
+        data[:, :, index, volume] += stripes[:, :, index]
+    first = scrub(data, "slice", "auto", mask=brain, overwrite=True).rounds[0]
+    assert [tuple(place) for place in np.argwhere(first.flagged * first.striped)] == planted
+
+
+@pytest.mark.parametrize("threshold", [5, "auto"])
+@pytest.mark.parametrize("unit", UNITS)
+def test_excluded_volumes_are_as_if_never_acquired(unit, threshold):
+    data, excluded = spiky(), [11, 23, 38, 39]
+    data[..., excluded] = 0
+    scrubbed = scrub(data, unit, threshold, excluded_volumes=excluded)
+    expected = scrub(np.delete(data, excluded, axis=3), unit, threshold)
+    assert expected.flags.any()
+    assert_allclose(np.delete(scrubbed.data, excluded, axis=3), expected.data)
+    assert not scrubbed.data[..., excluded].any()
+    assert not scrubbed.flags[..., excluded].any()

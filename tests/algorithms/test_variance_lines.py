@@ -250,3 +250,15 @@ def test_repeated_and_empty_components_do_not_count():
 def test_reasons_not_to_apply(slices, brain, degree, message):
     with pytest.raises(NotApplicableError, match=message):
         find_variance_lines(phantom(10)[:, :, :slices], brain[:, :, :slices], degree)
+
+
+def test_the_fissure_is_no_line_and_a_scanners_lines_are(shared):
+    def lines_of(name):
+        data = nib.load(shared / "data/pyneal" / name).get_fdata(dtype=np.float32)[..., 1:]
+        return [set(line.columns) for line in find_in_real_run(np.asfortranarray(data)).reported]
+
+    assert not lines_of("sub-siemens/func/sub-siemens_task-unknown_acq-sb_bold.nii.gz")
+    lines = lines_of("sub-ge/func/sub-ge_task-unknown_bold.nii.gz")
+    true = [(39, 46), (37, 42), (41, 35), (34, 45)]
+    assert len(lines) == 4
+    assert all(any(column in line for line in lines) for column in true)

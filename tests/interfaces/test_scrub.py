@@ -72,3 +72,28 @@ def test_the_header_of_a_real_run_is_intact(forrest_file, forrest_output):
     assert ours.header.get_zooms() == source.header.get_zooms()
     assert ours.header.get_xyzt_units() == ("mm", "sec")
     assert_allclose(ours.dataobj[..., 5], source.dataobj[..., 5], rtol=1e-6)
+
+
+def test_a_slight_change_is_a_note_and_stripes_or_a_loss_of_signal_warn():
+    data = np.random.default_rng(0).normal(1000, 3, (24, 24, 16, 80))
+    data[:, :, 2, 10] *= 1.04
+    data[:, :, 5, 30] *= 0.8
+    data[:, :, 9, 50] += 30 * np.sin(np.arange(24))
+    data[:12, :, 12, 60] *= 0.8  # outside the mask
+    data[..., 70:] *= 0.01
+    mask = np.ones(data.shape[:3], np.uint8)
+    mask[:12, :, 12] = 0
+    interface = VarianceScrub(
+        in_file=save_array("run.nii", data),
+        mask_file=save_array("mask.nii", mask),
+        excluded_volumes=list(range(70, 80)),
+        spatial_unit="slice",
+        var_threshold="auto",
+    )
+    result = Result.load(interface.run().outputs.result_file)
+    places = {(*one.volumes, *one.slices): one.severity for one in find([result])}
+    assert places == {(10, 2): "info", (30, 5): "warn", (50, 9): "warn"}
+    assert result.metrics["scrub_outlier_percent"] == pytest.approx(100 * 3 / 70)
+    flagged = result.details["flagged_slices"]
+    assert [one["striped"] for one in flagged] == [False, False, True]
+    assert_allclose([one["change"] for one in flagged[:2]], [4, 20], atol=0.3)

@@ -22,6 +22,9 @@ FEWEST_VOLUMES = 10
 _MOST_VOXELS = 800
 # With fewer brain voxels, stripes are also sought in the whole slice.
 _LITTLE_BRAIN = 300
+# A slice with less than this share of the fullest one's brain only grazes it, and the least
+# movement changes it much.
+_CAP = 0.25
 _MAD_TO_DEVIATION = 1.4826
 # A voxel's smaller steps, in standard deviations of its noise, may be that noise.
 _LEAST_STEP = 4
@@ -38,7 +41,9 @@ class AutoRule(Rule):
         The voxels to judge. By default, all for the voxel unit, and else the bright ones.
     """
 
-    def __init__(self, slices: NDArray, volumes: Volumes, unit: Unit, brain: NDArray | None):
+    def __init__(
+        self, slices: NDArray, volumes: Volumes, unit: Unit, brain: NDArray | None
+    ) -> None:
         super().__init__(slices, volumes, unit, THRESHOLDS[unit])
         if self.n_times < FEWEST_VOLUMES:
             raise NotApplicableError(
@@ -52,6 +57,9 @@ class AutoRule(Rule):
         self._order = np.random.default_rng(0).permutation(self.n_voxels)
         self._scores = np.zeros((self.n_times, self.n_slices))
         self._bridged = np.zeros(self._scores.shape, bool)
+        #: Where the change of a slice has stripes.
+        self.striped = np.zeros(self._scores.shape, bool)
+        self._shares = np.zeros(self._scores.shape)
         self._n_judged = np.zeros(self.n_slices)
         self._voxel_flags: dict[int, tuple[NDArray[np.intp], NDArray[np.bool_]]] = {}
 
@@ -86,6 +94,10 @@ class AutoRule(Rule):
         self._bridged |= scores > self.threshold
         return scores
 
+    def changes(self) -> NDArray[np.float64]:
+        """Give each slice's change as a share of its signal, and less where it has little brain."""
+        return self._shares * np.minimum(self._n_judged / max(_CAP * self._n_judged.max(), 1), 1)
+
     def sample_scores(self, index: int) -> NDArray:
         """Give each sample's squared robust z-score, and 0 outside the brain."""
         table, brain = self.table(index), np.flatnonzero(self._brain[index])
@@ -110,14 +122,15 @@ class AutoRule(Rule):
             return score_region(table.take(sample, axis=1), places, self.threshold)
 
         brain = self._order[self._brain[index, self._order]]
-        scores = np.zeros(self.n_times)
+        scores, self.striped[:, index] = np.zeros(self.n_times), False
         if inside := examine(brain):
-            self._n_judged[index] = brain.size
+            self._n_judged[index], self._shares[:, index] = brain.size, inside.shares
             scores = np.minimum(inside.ratios, np.where(inside.in_burst, np.inf, self.threshold))
         whole = examine(self._order) if brain.size < min(_LITTLE_BRAIN, self.n_voxels) else None
         for region in filter(None, (inside, whole)):
             # Nothing in a head makes stripes, so that faint ones are a fault too.
             scores = np.maximum(scores, THRESHOLDS["slice"] * region.ratios * region.striped)
+            self.striped[:, index] |= region.striped
         return scores
 
 

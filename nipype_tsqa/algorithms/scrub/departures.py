@@ -3,6 +3,8 @@
 Tables have one row per volume and one column per voxel.
 """
 
+import itertools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,7 +28,7 @@ def local_levels(table: NDArray) -> tuple[list[slice], NDArray]:
     n_times = len(table)
     n_parts = max(n_times // (2 * _LONGEST_BURST + 1), _FEWEST_PARTS)
     bounds = np.linspace(0, n_times, min(n_parts, n_times // _SHORTEST_PART) + 1).astype(int)
-    parts = [slice(*pair) for pair in zip(bounds[:-1], bounds[1:], strict=True)]
+    parts = [slice(*pair) for pair in itertools.pairwise(bounds)]
     return parts, np.array([median_over_time(table[part]) for part in parts])
 
 

@@ -28,9 +28,13 @@ Places = tuple[NDArray[np.intp], ...]
 
 
 class RegionScores(NamedTuple):
-    """For each volume: its variance over the usual one, and what kind of change that is."""
+    """For each volume: its variance over the usual one, and what kind of change that is.
+
+    `shares` is the change beyond noise that a third of the voxels reach, over their signal.
+    """
 
     ratios: NDArray[np.float64]
+    shares: NDArray[np.float64]
     in_burst: NDArray[np.bool_]
     striped: NDArray[np.bool_]
 
@@ -74,13 +78,14 @@ def score_region(table: NDArray, places: Places, threshold: float) -> RegionScor
     striped[striped] = are_striped(changes[striped], places)
     shrunk = ratios * min(1, threshold / (1 + _LEAST_Z * scatter) ** 2)
 
-    in_burst = shrunk > threshold
+    in_burst, excess = shrunk > threshold, _beyond(sizes, usual)
     if in_burst.any():
         steps = _size(np.diff(table, axis=0))
         # A fault in every third volume leaves only a third of the steps alone.
         steps = _beyond(steps, np.quantile(steps, 0.25) * (1 + 3 * chance))
-        in_burst = bursts(in_burst[None], _beyond(sizes, usual)[None], steps[None], signal)[0]
-    return RegionScores(np.where(striped, np.maximum(ratios, _SUSPECT), shrunk), in_burst, striped)
+        in_burst = bursts(in_burst[None], excess[None], steps[None], signal)[0]
+    ratios = np.where(striped, np.maximum(ratios, _SUSPECT), shrunk)
+    return RegionScores(ratios, excess / max(signal[0], 1), in_burst, striped)
 
 
 def _size(changes: NDArray) -> NDArray[np.float64]:

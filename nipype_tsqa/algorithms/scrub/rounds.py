@@ -36,10 +36,16 @@ class Round:
         are left out.
     flagged : array of shape (times, slices)
         The share of each slice's samples that was flagged.
+    striped, change : arrays of shape (times, slices), optional
+        With "auto", for slices and volumes: where the change has the stripes of a spike in
+        k-space, and the share of the signal by which a third of the slice's brain changes. That
+        counts for less in a slice that only grazes the brain.
     """
 
     variance: NDArray[np.float64]
     flagged: NDArray[np.float64]
+    striped: NDArray[np.bool_] | None = None
+    change: NDArray[np.float64] | None = None
 
 
 @dataclass(frozen=True)
@@ -137,6 +143,10 @@ def scrub(
     data = data.astype(working_dtype(data.dtype), copy=not in_place)
     arrange = _arrangement(data, spatial_unit, time_axis, slice_axis)
     n_slices, n_times = arrange(data).shape[:2]
+    if outside := [volume for volume in excluded_volumes if not 0 <= volume < n_times]:
+        raise SettingsError(
+            f"excluded_volumes has {outside[0]}, but the run's volumes are 0 to {n_times - 1}."
+        )
     times = np.setdiff1d(np.arange(n_times)[steady_volumes(dummy_scans, n_times)], excluded_volumes)
     if times.size < 3 or not data.size:
         raise NotApplicableError("Scrubbing needs at least 3 steady-state volumes.")
@@ -236,7 +246,11 @@ def _describe_round(rule: Rule, scores: NDArray, found: dict[int, _SliceFlags]) 
     shares = np.zeros_like(variance)
     for index, (voxels, flags) in found.items():
         shares[rule.volumes, index] = flags.sum(axis=0) / (1 if voxels is None else rule.n_voxels)
-    return Round(variance, shares)
+    if not isinstance(rule, AutoRule) or rule.unit == "voxel":
+        return Round(variance, shares)
+    striped, change = np.zeros(shares.shape, bool), np.full_like(shares, np.nan)
+    striped[rule.volumes], change[rule.volumes] = rule.striped, rule.changes()
+    return Round(variance, shares, striped, change)
 
 
 def _mark(target: NDArray[np.bool_], times: NDArray, found: dict[int, _SliceFlags]) -> None:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 #: The ratio that stands for "above a reference that does not vary at all".
 MAX_RATIO = 1e6
 
-# The 16 voxels of a square ring, at distance 2 from its centre.
-_RING = np.array([step for step in product(range(-2, 3), repeat=2) if 2 in np.abs(step)])
+#: The 16 voxels of a square ring, at distance 2 from its centre.
+RING = np.array([step for step in product(range(-2, 3), repeat=2) if 2 in np.abs(step)])
 # A wide line fills that ring, so it is also laid at twice the distance. There it takes in
 # other tissue, as around a ventricle, and so its ratios count half.
 _RING_SCALES = (1, 2)
@@ -46,7 +46,7 @@ def column_contrast(variance: NDArray, mask: NDArray) -> NDArray[np.float64]:
     """Measure how far each column's variance stands above its surroundings, in most slices.
 
     Each voxel is divided by the upper quartile of a ring around it in its slice, which
-    cancels borders and sheets such as the midline. The column takes the lower quartile of
+    cancels borders between tissues. The column takes the lower quartile of
     these ratios, which cancels vessels and whatever else crosses only some of its slices.
 
     Parameters
@@ -68,7 +68,7 @@ def column_contrast(variance: NDArray, mask: NDArray) -> NDArray[np.float64]:
         i, j = np.nonzero(mask[:, :, k])
         centres = np.ravel_multi_index((i + margin, j + margin), plane.shape)
         for ratio, scale in zip(ratios, _RING_SCALES, strict=True):
-            ring = plane.take(centres[:, None] + scale * _RING @ (plane.shape[1], 1))
+            ring = plane.take(centres[:, None] + scale * RING @ (plane.shape[1], 1))
             surroundings = lower_quantile(ring, 0.75, fewest=_FEWEST_RING_VOXELS)
             ratio[i, j, k] = variance_ratio(variance[i, j, k], scale * surroundings)
     return np.fmax.reduce(lower_quantile(ratios, 0.25, fewest=mask.sum(axis=2) / 2))

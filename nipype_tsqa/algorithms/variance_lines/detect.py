@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nipype_tsqa.algorithms.mask import erode
+from nipype_tsqa.algorithms.variance_lines.anatomy import Tissue
 from nipype_tsqa.algorithms.variance_lines.bands import Band, band_limit, slice_contrast
 from nipype_tsqa.algorithms.variance_lines.clusters import (
     ColumnMaps,
@@ -75,7 +76,7 @@ class RunLines:
     variance, scaled : ndarray of shape (i, j, k)
         The standard deviation to the chosen power, and the same scaled to at most 1.
     score, contrast : ndarray
-        Column maps.
+        Column maps. The contrast is NaN where anatomy accounts for it.
     column_axis : int
     """
 
@@ -162,12 +163,14 @@ def find_variance_lines(
         stored_mask = column_mask(brain, settings)
     data, brain, mask = (np.moveaxis(array, axis, 2) for array in (data, brain, stored_mask))
 
-    variance, steady = measure_variance(data, brain, degree, n_threads)
+    tissue = measure_variance(data, brain, degree, n_threads)
+    variance, steady = tissue.variance, tissue.steady
     scaled = scale_variance(variance, mask, settings.perc, settings.stdev_power)
     score, contrast = column_score(scaled, mask), column_contrast(steady, mask)
     maps = ColumnMaps(mask, score, contrast, edge_columns(mask) & settings.ignore_edges, axis)
 
     limit = contrast_limit(contrast, settings.min_contrast)
+    contrast[_anatomical_columns(maps, limit, tissue)] = np.nan
     by_score = group_columns((score >= settings.thresh) & mask.any(axis=2), maps, by_contrast=False)
     by_contrast = _lines_by_contrast(maps, limit)
     slice_limit = band_limit(data.shape[3], degree, settings.min_band_contrast)
@@ -205,6 +208,15 @@ def common_lines(
     mask = np.moveaxis(runs[0].labels > 0, column_axis, 2)
     maps = ColumnMaps(mask, score, contrast, np.zeros(labels.shape, dtype=bool), column_axis)
     return group_columns(labels > 0, maps, by_contrast=by_contrast)
+
+
+def _anatomical_columns(maps: ColumnMaps, limit: float, tissue: Tissue) -> NDArray[np.bool_]:
+    """Mark the would-be lines whose strongest column is a fissure or a vessel."""
+    marked = np.zeros(maps.contrast.shape, dtype=bool)
+    for line in group_columns(maps.contrast >= limit, maps, by_contrast=True):
+        peak = max(line.columns, key=lambda column: maps.contrast[column])
+        marked[tuple(np.transpose(line.columns))] = tissue.explains(peak, maps.mask[peak])
+    return marked
 
 
 def _lines_by_contrast(maps: ColumnMaps, limit: float) -> tuple[Line, ...]:

@@ -6,10 +6,13 @@ from numpy.typing import NDArray
 from nipype_tsqa.algorithms.blocks import block_slices, map_blocks
 from nipype_tsqa.algorithms.detectors import has_excess_energy
 from nipype_tsqa.algorithms.trends import trend_basis
+from nipype_tsqa.algorithms.variance_lines.anatomy import Tissue
 
 _SECONDS_PER_DEGREE = 150
 # A large spike bends the trend, and so hides smaller ones until it is left out.
 _SPIKE_ROUNDS = 2
+# A slice with less than this share of the usual brightness holds no image.
+_LOST = 0.1
 # A block is held twice, in float64.
 _CACHE_FACTOR = 4
 
@@ -49,21 +52,17 @@ def detrend_in_place(data: NDArray[np.float32], degree: int, n_threads: int = 1)
     map_blocks(detrend, range(data.shape[2]), n_threads)
 
 
-def measure_variance(
-    data: NDArray, mask: NDArray, degree: int, n_threads: int = 1
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Measure each voxel's variance about its trend, one slice at a time.
+def measure_variance(data: NDArray, mask: NDArray, degree: int, n_threads: int = 1) -> Tissue:
+    """Measure each voxel's mean, and its variance about its trend, one slice at a time.
 
-    Returns
-    -------
-    variance : ndarray of shape (i, j, k)
-        Over all volumes, with the denominator ``t - 1`` whatever the degree.
-    steady : ndarray of shape (i, j, k)
-        The same without the volumes in which the slice spikes; NaN outside `mask`.
+    The variance has the denominator ``t - 1`` whatever the degree. The steady one is without the
+    volumes in which the slice spikes, and is NaN outside `mask` and in slices that hold no image.
     """
     n_volumes = data.shape[3]
     basis = trend_basis(n_volumes, max(degree, 0))
     variance, steady = np.empty(mask.shape, order="F"), np.full(mask.shape, np.nan, order="F")
+
+    mean = np.empty(mask.shape, order="F")
 
     def measure(k: int) -> None:
         series, inside = slice_series(data, k), mask[:, :, k].ravel(order="F")
@@ -74,12 +73,17 @@ def measure_variance(
             by_voxel[block] = squares.sum(axis=0) / (n_volumes - 1)
             by_volume += squares @ inside[block]
         variance[:, :, k] = by_voxel.reshape(mask.shape[:2], order="F")
+        mean[:, :, k] = series.mean(axis=0).reshape(mask.shape[:2], order="F")
         if has_excess_energy(by_volume).any():
             by_voxel[inside] = steady_variance(series[:, inside], degree)
         steady[:, :, k].T[mask[:, :, k].T] = by_voxel[inside]
 
     map_blocks(measure, range(mask.shape[2]), n_threads)
-    return variance, steady
+    # A lost slice hardly varies, and beside it any other would look noisy.
+    power = np.sum(mean**2 + variance, axis=(0, 1), where=mask)
+    power /= np.maximum(mask.sum(axis=(0, 1)), 1)
+    steady[:, :, power < _LOST**2 * np.median(power[mask.any(axis=(0, 1))])] = np.nan
+    return Tissue(mean, variance, steady)
 
 
 def steady_variance(series: NDArray, degree: int) -> NDArray[np.float64]:

@@ -1,6 +1,17 @@
 """What ``scrub`` stores."""
 
+from typing import NotRequired, TypedDict
+
 from nipype_tsqa.io.details import Details
+
+
+class FlaggedSlice(TypedDict):
+    """A slice that the auto rule flagged, with its ``change`` in per cent of its signal."""
+
+    volume: int
+    slice: int
+    change: float
+    striped: bool
 
 
 class ScrubDetails(Details):
@@ -9,3 +20,4 @@ class ScrubDetails(Details):
     dummy_scans: int
     threshold: float
     gave_up: bool
+    flagged_slices: NotRequired[list[FlaggedSlice]]
