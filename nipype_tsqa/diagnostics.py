@@ -27,6 +27,8 @@ class Step:
         The keys of its own tables that must have one row per acquired volume.
     suffixes : tuple of str
         The suffixes of its files that BIDS does not know, but for ``boldmap`` and ``timeseries``.
+    describes_brain : bool
+        Whether it takes the realigned series if there is one. Its parameter ``series`` says which.
     """
 
     name: str
@@ -37,6 +39,7 @@ class Step:
     one_hot: tuple[str, ...] = ()
     per_volume: tuple[str, ...] = ()
     suffixes: tuple[str, ...] = ()
+    describes_brain: bool = False
 
     def module(self, layer: str) -> ModuleType:
         """Import this step's module in a layer, such as ``"reports"``."""
@@ -79,12 +82,13 @@ DIAGNOSTICS = (
         headline=("n_variance_lines",),
         suffixes=("components", "lines"),
     ),
-    Step("roi", "ExtractROITimeseries", "Regions", suffixes=("coverage",)),
+    Step("roi", "ExtractROITimeseries", "Regions", suffixes=("coverage",), describes_brain=True),
     Step(
         "lag",
         "LaggedCorrelation",
         "Lagged correlation",
         suffixes=("correlation", "histogram", "lags"),
+        describes_brain=True,
     ),
 )
 

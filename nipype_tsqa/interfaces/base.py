@@ -19,11 +19,13 @@ from nipype.interfaces.base import (
 from threadpoolctl import threadpool_limits
 
 from nipype_tsqa._version import __version__
+from nipype_tsqa.diagnostics import STEPS
 from nipype_tsqa.errors import InputError, NotApplicableError, SettingsError
 from nipype_tsqa.interfaces.idle import idle_options, warn_of_idle_options
 from nipype_tsqa.interfaces.options import holds_nan
 from nipype_tsqa.io.atomic import to_plain
 from nipype_tsqa.io.images import Note, collect_notes, image_stem, read_sidecars
+from nipype_tsqa.io.motion import HANDED_ON
 from nipype_tsqa.io.results import Result
 from nipype_tsqa.io.sidecars import carry_metadata, shared_metadata
 from nipype_tsqa.reports.pictures import draw_result
@@ -180,6 +182,9 @@ class Diagnostic(SimpleInterface):
         sources = self._sources()
         prefix = Path.cwd() / self._output_name()
         result: Result = Result(self.diagnostic, prefix, sources, self._parameters())
+        if self.diagnostic in STEPS and STEPS[self.diagnostic].describes_brain:
+            is_realigned = image_stem(sources[0]).endswith(HANDED_ON)
+            result.parameters["series"] = "realigned" if is_realigned else "as given"
         try:
             self.check_options()
             if not self.inputs.allow_skip:  # or else a report will show them

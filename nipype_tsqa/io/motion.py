@@ -12,6 +12,8 @@ from nipype_tsqa.io.images import Geometry, image_stem, load_on_grid
 from nipype_tsqa.io.tables import read_table
 
 ALL_EVENTS = "all events"
+# How the name of the realigned copy ends. Later steps drop it, and name their files after the run.
+HANDED_ON = "desc-preparedhmc_bold"
 
 _MOST_CONDITIONS = 20
 _RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])

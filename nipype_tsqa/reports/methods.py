@@ -13,6 +13,10 @@ _NIPYPE = (
     "Nipype: a flexible, lightweight and extensible neuroimaging data processing framework in "
     "Python. Frontiers in Neuroinformatics 5:13. doi:10.3389/fninf.2011.00013"
 )
+_SERIES = {
+    "realigned": " This used the realigned series.",
+    "as given": " This used the series as given.",
+}
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,8 @@ def describe_methods(records: Sequence[RunRecord]) -> Methods | None:
 def _wording(step: Step, record: RunRecord) -> str:
     try:
         with explaining_damage(record.path):
-            return step.module("reports").methods(record.results[step.name])
+            result = record.results[step.name]
+            wording = step.module("reports").methods(result)
+            return wording + _SERIES.get(result.parameters.get("series", ""), "")
     except InputError:
         return f"{step.title}: the settings are unknown, since the run's record is damaged."

@@ -87,12 +87,11 @@ def methods(result: Result[MotionDetails]) -> str:
             "Where the parameters showed apparent motion from breathing, its band of frequencies "
             "was removed before FD was judged."
         )
-    sentences.append(
-        "The volumes were realigned by windowed-sinc interpolation for the measures that describe "
-        "the brain; scanner faults were sought in the data as acquired."
-        if details["realigned"]
-        else "All measures were taken from the series as given, with no further realignment."
-    )
+    if details["realigned"]:
+        sentences.append(
+            "The volumes were realigned by windowed-sinc interpolation; scanner faults were sought "
+            "in the data as acquired."
+        )
     return " ".join(sentences)
 
 

@@ -27,6 +27,7 @@ PLAN = Plan(
     hidden=("dummy_scans", "slice_axis"),
     memory=2.2,  # the run, the series of a mask that may fill the grid, and blocks to smooth
     optional=("regressor_file",),
+    prefers={"bold_file": "realigned_file"},
     # The sidecar's times would override the option.
     unwired=lambda options: ["slice_timing"] * (options.get("slice_order", "auto") != "auto"),
 )

@@ -7,12 +7,10 @@ from nipype_tsqa.algorithms.motion import MotionEstimate
 from nipype_tsqa.algorithms.motion.series import RealignedSeries
 from nipype_tsqa.io.details.motion import TSNR_MAP, MotionDetails
 from nipype_tsqa.io.images import Geometry, Series, load_series, save_volumes
-from nipype_tsqa.io.motion import write_itk_transforms
+from nipype_tsqa.io.motion import HANDED_ON, write_itk_transforms
 from nipype_tsqa.io.results import Result
 
 _TRANSFORMS = "from-orig_to-boldref_mode-image_desc-hmc_xfm"
-# `default_prefix` drops this ending, so that later steps name their files after the run.
-_HANDED_ON = "desc-preparedhmc_bold"
 # Below this median ratio of mean to noise, the mean has been removed.
 _LEAST_TSNR = 1.0
 
@@ -51,7 +49,7 @@ def write_realigned(
     realigned = RealignedSeries(series.data, matrices, usable, n_threads)
     blocks, geometry, outputs = (realigned.blocks(), series.n_volumes), series.geometry, {}
     if hand_on:
-        stem = result.stem(_HANDED_ON)
+        stem = result.stem(HANDED_ON)
         path = save_volumes(stem, *blocks, np.float32, geometry, compress=False)
         outputs["realigned_file"] = str(path)
     if publish:
