@@ -1,5 +1,6 @@
 """The SLURM plugin on toy graphs, against a real SLURM."""
 
+import os
 import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -70,13 +71,48 @@ def test_refusal_shows_slurms_message(tmp_path):
     assert "invalid partition specified: nowhere" in causes["node"]
 
 
-def test_time_outs_are_retried_without_a_second_job(tmp_path, wrap_command):
+@pytest.fixture
+def short_partitions():
+    """Two further partitions, which allow one and two minutes."""
+    names = [f"short{minutes}-{os.getpid()}" for minutes in (1, 2)]
+    for minutes, name in enumerate(names, start=1):
+        command = ["scontrol", "create", f"PartitionName={name}", "Nodes=ALL", f"MaxTime={minutes}"]
+        subprocess.run(command, check=True)
+    yield names
+    for name in names:
+        subprocess.run(["scontrol", "delete", f"PartitionName={name}"], check=False)
+
+
+def test_job_is_given_up_only_if_none_of_its_partitions_will_do(tmp_path, short_partitions):
+    first, second = short_partitions
+    nodes = {"one": first, "both": f"{first},{second}", "fits": f"local,{first}"}
+    workflow = graph(tmp_path, *map(toy, nodes))
+    for name, partitions in nodes.items():
+        workflow.get_node(name).plugin_args = {"sbatch_args": f"-p {partitions} -t 10"}
+    # While this job fills the node, SLURM gives all three the same reason.
+    subprocess.run(["sbatch", "--exclusive", "--output=/dev/null", "--wrap=sleep 5"], check=True)
+    causes = run(workflow)
+    assert causes.keys() == {"one", "both"}
+    assert all("never start: PartitionTimeLimit" in cause for cause in causes.values())
+
+
+def test_directives_of_the_template_hold(tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "1")  # as if we were a job ourselves
+    template = "#!/bin/bash\n#SBATCH -c2 --mem-per-cpu=300 -J mine -o %x.log\necho started"
+    assert run(graph(tmp_path, toy("node", "allocation")), template=template) == {}
+    assert output(tmp_path, "node") == ("2", None)
+    assert (tmp_path / "mine.log").read_text().startswith("started")
+
+
+@pytest.mark.parametrize("name", ["", "--job-name=mine"])
+def test_time_outs_are_retried_without_a_second_job(tmp_path, wrap_command, name):
     wrap_command("sbatch", f'"$REAL" "$@" >>submitted; {TIME_OUT}')
     calls = wrap_command(
         "squeue", f'echo >>asked; (( $(wc -l <asked) % 3 )) || exec "$REAL" "$@"; {TIME_OUT}'
     )
     workflow = graph(tmp_path, toy("node", "allocation", n_procs=64))
-    assert run(workflow, retry_timeout=0.01, n_procs=1, sbatch_args="--mem-per-cpu=300") == {}
+    arguments = f"--mem-per-cpu=300 {name}"
+    assert run(workflow, retry_timeout=0.01, n_procs=1, sbatch_args=arguments) == {}
     assert output(tmp_path, "node") == ("1", None)
     assert len((calls / "submitted").read_text().split()) == 1
     assert len((calls / "asked").read_text()) > 3
