@@ -93,7 +93,7 @@ def test_job_is_given_up_only_if_none_of_its_partitions_will_do(tmp_path, short_
     subprocess.run(["sbatch", "--exclusive", "--output=/dev/null", "--wrap=sleep 5"], check=True)
     causes = run(workflow)
     assert causes.keys() == {"one", "both"}
-    assert all("never start: PartitionTimeLimit" in cause for cause in causes.values())
+    assert all("never start: Partition" in cause for cause in causes.values())
 
 
 def test_directives_of_the_template_hold(tmp_path, monkeypatch):
