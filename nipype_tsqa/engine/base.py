@@ -12,6 +12,7 @@ from nipype.pipeline.plugins.base import DistributedPluginBase
 from threadpoolctl import threadpool_limits
 
 from nipype_tsqa.engine.failures import NodeFailure, NodesFailedError, explain_failure
+from nipype_tsqa.engine.overrides import check_overrides
 from nipype_tsqa.engine.signals import raise_if_interrupted, stop_on_signals
 
 NodeObserver = Callable[[Node, NodeFailure | None], None]
@@ -29,14 +30,21 @@ class ResilientPluginBase(DistributedPluginBase):
     runs_per_batch : int
         How many runs to put in one graph: enough to keep the plugin busy, but no more, since
         Nipype's bookkeeping grows with the square of the number of nodes.
+    cpus_per_job : int or None
+        What the user has asked of the scheduler, whatever a node asks for.
     on_node_ended : callable or None
         Called once for each node that has finished, failed, or been dropped after a failure,
         with the node and its own failure, if any.
     """
 
     on_node_ended: NodeObserver | None = None
+    cpus_per_job: int | None = None
     runs_per_batch: int
     _poll_seconds: float
+
+    def __init__(self, plugin_args: dict[str, Any] | None = None) -> None:
+        check_overrides(type(self))
+        super().__init__(plugin_args=plugin_args)
 
     def run(self, graph: nx.DiGraph, config: dict, updatehash: bool = False) -> None:
         """Run every node that can be run, then raise `NodesFailedError` if any failed."""
