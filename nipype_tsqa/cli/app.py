@@ -6,9 +6,10 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from nipype_tsqa.cli.arguments import build_parser, join_sbatch_args
-from nipype_tsqa.cli.common import run_command
+from nipype_tsqa.cli.common import outlasting_readers, run_command
 
 
+@outlasting_readers()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``tsqa-wf`` and return its exit status."""
     parser = build_parser()

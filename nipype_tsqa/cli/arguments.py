@@ -130,6 +130,8 @@ def _add_execution(group: argparse._ArgumentGroup) -> None:
     add("--use-plugin", type=Path, metavar="FILE", help="YAML with plugin and plugin_args")
     add("--sbatch-args", metavar="ARGS", help='passed to sbatch, as in "-p short -t 30"')
     add("--max-jobs", type=int, metavar="N", help="the most jobs queued or running at once")
+    add("--runs-per-job", type=int, metavar="N", help="runs in each cluster job (default: 1)")
+    add("--job-per-node", action="store_true", help="submit each step as a job of its own")
     add("--write-graph", action="store_true", help="draw a run's workflow in OUT_DIR/logs")
 
 

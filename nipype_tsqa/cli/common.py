@@ -1,9 +1,12 @@
 """What our commands share: their start, their errors and their exit status."""
 
+import errno
 import logging
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from typing import Any, TextIO
 
 from nipype_tsqa.errors import SettingsError, TsqaError
 
@@ -29,7 +32,49 @@ def run_command(program: str, work: Callable[[], int]) -> int:
 
 def complain(program: str, error: Exception | str) -> None:
     """Print an error as argparse does."""
+    if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+        error = f"The disk is full ({error}). Make room, and run the same command again."
     print(f"{program}: error: {error}", file=sys.stderr)
+
+
+@contextmanager
+def outlasting_readers() -> Iterator[None]:
+    """Let the block go on in silence once nobody takes its messages, as after ``| head``."""
+    out: Any = _Outlet(sys.stdout) if sys.stdout else None
+    err: Any = _Outlet(sys.stderr) if sys.stderr else None
+    with redirect_stdout(out), redirect_stderr(err):
+        try:
+            yield
+        finally:
+            for outlet in filter(None, (out, err)):
+                outlet.flush()
+
+
+class _Outlet:
+    """A stream that cannot fail, since no message is worth a result."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        self._try(self._stream.write, text)
+        return len(text)
+
+    def flush(self) -> None:
+        self._try(self._stream.flush)
+
+    def _try(self, call: Callable[..., object], *arguments: str) -> None:
+        try:
+            call(*arguments)
+        except OSError as error:
+            # Replacing the descriptor also covers later workers, and Python's flush at its exit.
+            with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+            if not isinstance(error, ConnectionError):
+                print(f"Further messages are lost: {error.strerror}.", file=sys.stderr)
 
 
 class _Warnings(logging.Handler):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from nipype_tsqa._version import __version__
+from nipype_tsqa.cli.common import outlasting_readers
 from nipype_tsqa.errors import TsqaError
 
 
@@ -25,6 +26,7 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+@outlasting_readers()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``tsqa-demo`` and return its exit status."""
     parser = build_parser()

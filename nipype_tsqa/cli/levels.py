@@ -9,7 +9,7 @@ from typing import Any
 
 from nipype_tsqa.cli.common import DONE, RUN_FAILED
 from nipype_tsqa.cli.drift import compare_with_dataset, warn_of_orphans
-from nipype_tsqa.cli.progress import print_summary, show_progress
+from nipype_tsqa.cli.progress import print_forecast, print_plan, print_summary, show_progress
 from nipype_tsqa.cli.ratings import add_ratings
 from nipype_tsqa.engine.locks import Locks
 from nipype_tsqa.engine.resume import withdraw_summaries
@@ -50,8 +50,11 @@ def run_participants(arguments: Namespace) -> int:
         settings.warn_of_idle_options()
         runs = _find(arguments)
         check_output_dir(arguments.bids_dir, output_dir)
+        pending = pending_runs(runs, output_dir, settings)
         if arguments.dry_run:
-            _print_plan(runs, output_dir, settings)
+            print_plan(runs, pending, settings)
+        print_forecast(pending, output_dir, settings, execution)
+        if arguments.dry_run:
             return DONE
         with show_progress(len(runs), plain=bool(arguments.verbose)) as progress:
             records = run_study(runs, arguments.bids_dir, output_dir, settings, execution, progress)
@@ -119,6 +122,8 @@ def _execution(arguments: Namespace) -> Execution:
         plugin_args=plugin_args,
         sbatch_args=arguments.sbatch_args,
         max_jobs=arguments.max_jobs,
+        runs_per_job=arguments.runs_per_job,
+        job_per_node=arguments.job_per_node,
         write_graph=arguments.write_graph,
         verbosity=arguments.verbose,
     )
@@ -205,14 +210,3 @@ def _write_participant_reports(records: Sequence[RunRecord], output_dir: Path) -
             with locks.holding(subject):
                 reports.append(write_participant_report(output_dir, subject))
     return reports
-
-
-def _print_plan(runs: Sequence[BoldRun], output_dir: Path, settings: Settings) -> None:
-    pending = {run.name for run in pending_runs(runs, output_dir, settings)}
-    for run in runs:
-        state = "error" if run.error else "to do" if run.name in pending else "finished"
-        print(f"{state:9}{run.folder / run.path.name}" + (f": {run.error}" if run.error else ""))
-    print(
-        f"{len(pending)} of {count(len(runs), 'run')} to process at the {settings.level} level, "
-        f"with: {', '.join(settings.diagnostics)}."
-    )

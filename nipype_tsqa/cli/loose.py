@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from nipype_tsqa._version import __version__
-from nipype_tsqa.cli.common import run_command
+from nipype_tsqa.cli.common import outlasting_readers, run_command
 from nipype_tsqa.cli.loose_words import respell
 from nipype_tsqa.diagnostics import DIAGNOSTICS, Step
 
@@ -32,6 +32,7 @@ def build_parser(only: str | None = None) -> argparse.ArgumentParser:
     return parser
 
 
+@outlasting_readers()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``tsqa`` and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)

@@ -7,8 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from nipype_tsqa.engine.disk import Forecast
+from nipype_tsqa.engine.execution import Execution
+from nipype_tsqa.io.bids import BoldRun
 from nipype_tsqa.io.records import VERDICTS, RunRecord
 from nipype_tsqa.verdicts.base import count
+from nipype_tsqa.workflows.settings import Settings
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -70,6 +74,28 @@ def show_progress(n_runs: int, plain: bool = False) -> Iterator[Lines]:
     # No refreshing thread: workers are forked, and could inherit a lock that it holds.
     with Progress(transient=True, auto_refresh=False) as bar:
         yield Bar(n_runs, bar)
+
+
+def print_plan(runs: Sequence[BoldRun], pending: Sequence[BoldRun], settings: Settings) -> None:
+    """List what would be done with each run."""
+    names = {run.name for run in pending}
+    for run in runs:
+        state = "error" if run.error else "to do" if run.name in names else "finished"
+        print(f"{state:9}{run.folder / run.path.name}" + (f": {run.error}" if run.error else ""))
+    print(
+        f"{len(pending)} of {count(len(runs), 'run')} to process at the {settings.level} level, "
+        f"with: {', '.join(settings.diagnostics)}."
+    )
+
+
+def print_forecast(
+    pending: Sequence[BoldRun], output_dir: Path, settings: Settings, execution: Execution
+) -> None:
+    """Say about how much will be written, or raise `SettingsError` if it clearly cannot fit."""
+    forecast = Forecast.of(pending, output_dir, settings)
+    if forecast.written:
+        forecast.check(output_dir, execution)
+        print(forecast.describe(output_dir), flush=True)
 
 
 def print_summary(records: Sequence[RunRecord], reports: Sequence[Path]) -> None:

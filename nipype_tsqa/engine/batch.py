@@ -8,7 +8,12 @@ from pathlib import Path
 from nipype import Node, Workflow
 
 from nipype_tsqa.engine.base import ResilientPluginBase
-from nipype_tsqa.engine.failures import NodeFailure, NodesFailedError, explain_failure
+from nipype_tsqa.engine.failures import (
+    DiskFullError,
+    NodeFailure,
+    NodesFailedError,
+    explain_failure,
+)
 from nipype_tsqa.engine.scratch import WORKFLOW_NAME
 
 # Whatever the user's nipype.cfg says.
@@ -49,6 +54,8 @@ def run_batch(
         Called once for each workflow, as soon as all its nodes have ended, with its name and
         its failures.
     """
+    if not workflows:
+        return
     failures: dict[str, list[NodeFailure]] = {workflow.name: [] for workflow in workflows}
     n_nodes: Counter[str] = Counter()
     n_ended: Counter[str] = Counter()
@@ -72,6 +79,8 @@ def run_batch(
         batch.run(plugin=plugin)
     except NodesFailedError:
         pass  # each has been told to its workflow
+    except DiskFullError:
+        raise
     except Exception:
         failure = explain_failure("scheduling", traceback.format_exc(), log_dir)
         for name, earlier in failures.items():

@@ -28,7 +28,10 @@ _SLOW_IMPORTS = (
     "scipy.ndimage",
 )
 
-_COUNTS = ("n_procs", "max_jobs", "max_tries")
+# With a job for each run, a large study would otherwise flood the queue.
+_MOST_JOBS = 200
+
+_COUNTS = ("n_procs", "max_jobs", "max_tries", "runs_per_job")
 _AMOUNTS = ("memory_gb", "retry_timeout", "squeue_interval", "squeue_patience")
 _TEXTS = ("sbatch_args", "qsub_args", "bsub_args", "oarsub_args", "template")
 
@@ -53,15 +56,20 @@ class Execution:
     plugin : str, optional
         The name of a Nipype plugin; by default ``MultiProc``.
     plugin_args : mapping, optional
-        Its arguments. `nprocs`, `mem_gb` and `max_jobs` override them.
+        Its arguments. `nprocs`, `mem_gb`, `max_jobs`, `runs_per_job` and `job_per_node` override
+        them.
     sbatch_args : str, optional
         Further arguments for ``sbatch``, after those in `plugin_args`.
     max_jobs : int, optional
-        The most jobs that are queued or running at once.
+        The most jobs that are queued or running at once; on a cluster, by default 200.
     write_graph : bool
         Draw the workflow of the first run, as ``logs/graph.svg`` in the output folder.
     verbosity : int
         From 1 Nipype reports each node, and from 2 its every decision.
+    runs_per_job : int, optional
+        On a cluster, how many runs each job checks, one after another. By default 1.
+    job_per_node : bool
+        On a cluster, submit each node of a run's workflow as a job of its own instead.
     """
 
     work_dir: Path | None = None
@@ -75,21 +83,50 @@ class Execution:
     max_jobs: int | None = None
     write_graph: bool = False
     verbosity: int = 0
+    runs_per_job: int | None = None
+    job_per_node: bool = False
 
     def __post_init__(self) -> None:
         name = _known_plugin(self.plugin or "MultiProc")
         if self.sbatch_args and name != "SLURM":
             raise SettingsError(f"{name} takes no sbatch arguments. Add --plugin SLURM.")
-        for option in ("nprocs", "omp_nthreads", "max_jobs", "mem_gb"):
+        for option in ("nprocs", "omp_nthreads", "max_jobs", "mem_gb", "runs_per_job"):
             flag = "--" + option.replace("_", "-")
             _check_positive(flag, getattr(self, option), whole=option != "mem_gb")
         _check_plugin_args(self.plugin_args or {})
+        if self.runs_per_job and self.job_per_node:
+            raise SettingsError("--runs-per-job and --job-per-node contradict each other.")
+        if name in _LOCAL_PLUGINS and (self.runs_per_job or self.job_per_node):
+            flag = "--runs-per-job" if self.runs_per_job else "--job-per-node"
+            raise SettingsError(
+                f"{name} submits no jobs, so {flag} does nothing. Add --plugin SLURM."
+            )
+
+    def runs_in_a_job(self) -> int | None:
+        """Return how many runs each job checks; None if there are no such jobs."""
+        arguments = self.plugin_args or {}
+        if _known_plugin(self.plugin or "MultiProc") in _LOCAL_PLUGINS or self.job_per_node:
+            return None
+        if self.runs_per_job or not arguments.get("job_per_node"):
+            return self.runs_per_job or arguments.get("runs_per_job") or 1
+        return None
+
+    def in_a_job(self, n_cpus: int, n_threads: int) -> "Execution":
+        """Return how a job with these CPUs goes about its runs."""
+        return Execution(
+            keep_work=self.keep_work,
+            nprocs=n_cpus,
+            omp_nthreads=n_threads,
+            verbosity=self.verbosity,
+        )
 
     def make_plugin(self) -> ResilientPluginBase:
         """Return our stand-in for the plugin that is named."""
         name = _known_plugin(self.plugin or "MultiProc")
         flags = {"n_procs": self.nprocs, "memory_gb": self.mem_gb, "max_jobs": self.max_jobs}
         arguments = _given(self.plugin_args or {}) | _given(flags)
+        if self.runs_in_a_job():
+            arguments.setdefault("max_jobs", _MOST_JOBS)
         if name == "SLURM":
             arguments["sbatch_args"] = (
                 f"{arguments.get('sbatch_args', '')} {self.sbatch_args or ''}"
@@ -105,7 +142,8 @@ class Execution:
     @contextmanager
     def nipype_logging(self) -> Iterator[None]:
         """Make Nipype as talkative as `verbosity` asks, for the block."""
-        level = (logging.CRITICAL, logging.INFO, logging.DEBUG)[min(max(self.verbosity, 0), 2)]
+        # Even its critical lines, as on a full disk, only repeat a failure that we report.
+        level = (logging.CRITICAL + 1, logging.INFO, logging.DEBUG)[min(max(self.verbosity, 0), 2)]
         earlier = {logger: logger.level for logger in map(logging.getLogger, NIPYPE_LOGGERS)}
         for logger in earlier:
             logger.setLevel(level)
@@ -181,6 +219,8 @@ def _check_plugin_args(arguments: Mapping[str, Any]) -> None:
     for name, value in _given(arguments).items():
         if name in _COUNTS + _AMOUNTS:
             _check_positive(name, value, whole=name in _COUNTS)
+        elif name == "job_per_node" and not isinstance(value, bool):
+            raise SettingsError(f"{name} must be true or false, not {shorten(value)}.")
         elif name in _TEXTS and not isinstance(value, str):
             raise SettingsError(f"{name} must be text, not {shorten(value)}.")
 

@@ -1,5 +1,7 @@
 """Why a node failed, in a form that is fit to show."""
 
+import errno
+import os
 import re
 import secrets
 import textwrap
@@ -9,11 +11,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from nipype_tsqa.errors import TsqaError
 from nipype_tsqa.io.atomic import write_text
 
 _TRACEBACK_HEADING = re.compile(r"^[ \t]*Traceback \(most recent call last\):\n", re.MULTILINE)
 _OUR_ERROR = re.compile(r"nipype_tsqa\.[\w.]+: ")
 _LONGEST_CAUSE = 300
+_NO_ROOM = tuple(map(os.strerror, (errno.ENOSPC, errno.EDQUOT)))
 
 
 @dataclass(frozen=True)
@@ -37,11 +41,18 @@ class NodeFailure:
     is_explained: bool = False
     log_file: Path | None = None
 
+    @property
+    def reason(self) -> str:
+        """The cause, and where to read more."""
+        return f"{self.cause} (details in {self.log_file})" if self.log_file else self.cause
+
+    @property
+    def is_disk_full(self) -> bool:
+        """Whether a disk or a quota had no room left."""
+        return self.cause in _NO_ROOM
+
     def __str__(self) -> str:
-        if self.is_explained:
-            return self.cause
-        details = f" (details in {self.log_file})" if self.log_file else ""
-        return f"Step '{self.node}' failed: {self.cause}{details}"
+        return self.cause if self.is_explained else f"Step '{self.node}' failed: {self.reason}"
 
 
 class NodesFailedError(RuntimeError):
@@ -50,6 +61,10 @@ class NodesFailedError(RuntimeError):
     def __init__(self, failures: list[NodeFailure]) -> None:
         super().__init__("\n".join(map(str, failures)))
         self.failures = failures
+
+
+class DiskFullError(TsqaError):
+    """A study was stopped, since one run after another found no room."""
 
 
 def failed_result(details: str, cause: str | None = None) -> dict[str, Any]:
@@ -75,6 +90,9 @@ def explain_failure(
     heading : str
         The first line of the log file.
     """
+    # Whatever else failed after a write found no room is only a consequence.
+    if no_room := next((text for text in _NO_ROOM if text in f"{cause}{details}"), None):
+        return NodeFailure(name, no_room)
     if cause is None:
         exception = last_exception(details)
         if ours := _OUR_ERROR.match(exception):

@@ -32,21 +32,32 @@ class Scratch:
         The study's folders.
     keep : bool
         Leave the files of this process in place.
+    place : Path, optional
+        Where to make a private work folder, if not in the output folder.
 
     Attributes
     ----------
     base_dir : Path
         For a workflow named `WORKFLOW_NAME`.
+    place : Path
+        The folder by which the user knows the disk that it is on.
     """
 
-    def __init__(self, work_dir: Path | None, bids_dir: Path, output_dir: Path, keep: bool) -> None:
+    def __init__(
+        self,
+        work_dir: Path | None,
+        bids_dir: Path,
+        output_dir: Path,
+        keep: bool,
+        place: Path | None = None,
+    ) -> None:
         self._output_dir = output_dir.resolve()
         self._is_private = work_dir is None
         self._keep = keep
         self._ours: list[str] = []
-        self.base_dir = Path(
-            work_dir or self._output_dir / f"{DEFAULT_PREFIX}{secrets.token_hex(4)}"
-        ).resolve()
+        home = (place or output_dir).resolve()
+        self.base_dir = Path(work_dir or home / f"{DEFAULT_PREFIX}{secrets.token_hex(4)}").resolve()
+        self.place = Path(work_dir or place or output_dir).absolute()
         source = bids_dir.resolve()
         if (
             self.base_dir.is_relative_to(source)
@@ -57,6 +68,8 @@ class Scratch:
                 "folder outside it."
             )
         try:
+            # Others may read a compute node's disk.
+            self.base_dir.mkdir(0o700 if place else 0o777, parents=True, exist_ok=True)
             self._folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self._folder).close()
         except OSError as error:
@@ -65,7 +78,7 @@ class Scratch:
                 "another with -w."
             ) from None
         self._earlier: dict[str, list[Path]] = defaultdict(list)
-        for base_dir in {self.base_dir, *self._output_dir.glob(f"{DEFAULT_PREFIX}*")}:
+        for base_dir in {self.base_dir, *home.glob(f"{DEFAULT_PREFIX}*")}:
             with suppress(OSError):  # its owner may just have removed it
                 for attempt in (base_dir / WORKFLOW_NAME).iterdir():
                     self._earlier[attempt.name.rpartition("_")[0]].append(attempt)

@@ -69,7 +69,8 @@ class SlurmPlugin(ResilientPluginBase, SLURMPlugin):
         arguments["template"] = read_template(str(arguments["template"]))
         super().__init__(plugin_args=arguments)
         self._arguments = split_arguments(arguments.get("sbatch_args", ""))
-        chosen_options(self._arguments, arguments["template"])  # to refuse before any work
+        cpus = chosen_options(self._arguments, arguments["template"]).get("cpus", "")
+        self.cpus_per_job = int(cpus) if cpus.isdecimal() else None
         if not shutil.which("sbatch"):
             raise SettingsError(
                 "sbatch was not found. Run this on a cluster's submit host, or without SLURM."

@@ -1,36 +1,28 @@
 """Running a study: skipping what is finished, and keeping each run's trouble to that run."""
 
 import logging
-import traceback
 from collections import deque
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Protocol
 
-from nipype import Workflow
-
-from nipype_tsqa.engine.batch import run_batch
+from nipype_tsqa.engine.attempts import Brief, Runner
+from nipype_tsqa.engine.disk import full_disk_in
+from nipype_tsqa.engine.dispatch import Dispatcher
 from nipype_tsqa.engine.execution import Execution, read_plugin_file
-from nipype_tsqa.engine.failures import NodeFailure, explain_failure
+from nipype_tsqa.engine.failures import DiskFullError
 from nipype_tsqa.engine.graphs import write_graph
 from nipype_tsqa.engine.locks import Locks
-from nipype_tsqa.engine.resume import (
-    current_record,
-    current_results,
-    withdraw_group_files,
-    withdraw_summaries,
-)
-from nipype_tsqa.engine.salvage import can_salvage, salvage
+from nipype_tsqa.engine.resume import current_record, withdraw_group_files, withdraw_summaries
 from nipype_tsqa.engine.scratch import Scratch
 from nipype_tsqa.engine.signals import raise_if_interrupted, stop_on_signals
-from nipype_tsqa.errors import SettingsError
+from nipype_tsqa.errors import SettingsError, TsqaError
 from nipype_tsqa.io import derivatives
 from nipype_tsqa.io.bids import BoldRun
 from nipype_tsqa.io.records import Finding, RunRecord
-from nipype_tsqa.io.results import Result
 from nipype_tsqa.verdicts.verdict import complete_limits, judge
-from nipype_tsqa.workflows.dataset import init_run_wf, size_in_gb
+from nipype_tsqa.workflows.dataset import init_run_wf
 from nipype_tsqa.workflows.settings import Settings
 
 __all__ = ["Execution", "Progress", "pending_runs", "read_plugin_file", "run_study"]
@@ -96,6 +88,8 @@ def run_study(
     SettingsError
         If the settings suit no run, a folder or the plugin cannot be used, or a later release has
         stored one of the runs.
+    DiskFullError
+        If a second run finds the disk full. The rest stay unfinished.
     Interrupted
         After a signal, once the workers are stopped and the jobs cancelled.
     """
@@ -121,15 +115,13 @@ class _Study:
         progress: Progress | None,
         stack: ExitStack,
     ) -> None:
-        self.bids_dir, self.output_dir = bids_dir.absolute(), output_dir.absolute()
-        self.log_dir = self.output_dir / "logs"
-        self.settings, self.execution, self.progress = settings, execution, progress
+        self.output_dir, self.settings, self.progress = output_dir.absolute(), settings, progress
+        self.brief = Brief(bids_dir.absolute(), self.output_dir, settings, execution)
         self.limits = complete_limits(settings.limits)
-        self.plugin = execution.make_plugin()
         self.records: dict[str, RunRecord] = {}
-        self.attempts: dict[str, BoldRun] = {}
-        self.kept: dict[str, list[Result]] = {}
         self.wants_graph = execution.write_graph
+        self.has_met_full_disk = False
+        plugin = execution.make_plugin()
         try:
             derivatives.start_dataset(bids_dir, output_dir)
             self.locks = stack.enter_context(closing(Locks(self.output_dir / LOCK_FILE)))
@@ -140,6 +132,8 @@ class _Study:
             ) from None
         scratch = Scratch(execution.work_dir, bids_dir, output_dir, execution.keep_work)
         self.scratch = stack.enter_context(closing(scratch))
+        kind = Dispatcher if execution.runs_in_a_job() else Runner
+        self.runner = kind(self.brief, plugin, self.scratch, self._advance, self._end)
 
     def process(self, runs: Sequence[BoldRun]) -> None:
         # All are marked first: if we are stopped, no outdated result stands among the new ones.
@@ -148,18 +142,16 @@ class _Study:
                 self.locks.release(run.name)
         waiting = deque(run for run in runs if run.name not in self.records)
         while waiting:
-            if workflows := self._next_batch(waiting):
-                base_dir = self.scratch.base_dir
-                run_batch(workflows, self.plugin, base_dir, self.log_dir, self._advance, self._end)
+            self.runner.process(self._next_batch(waiting))
             raise_if_interrupted()
 
-    def _next_batch(self, waiting: deque[BoldRun]) -> list[Workflow]:
+    def _next_batch(self, waiting: deque[BoldRun]) -> list[BoldRun]:
         """Take runs off the queue, and put those that another process has at its end."""
-        workflows: list[Workflow] = []
+        batch: list[BoldRun] = []
         n_passed_over = 0
-        while waiting and len(workflows) < self.plugin.runs_per_batch:
+        while waiting and len(batch) < self.runner.capacity:
             is_all_taken = n_passed_over >= len(waiting)
-            if is_all_taken and workflows:
+            if is_all_taken and batch:
                 break  # to wait while holding locks could deadlock
             run = waiting.popleft()
             if is_all_taken:
@@ -170,9 +162,10 @@ class _Study:
                 continue
             if is_all_taken:
                 n_passed_over = 0
-            if self._needs_work(run) and (workflow := self._build(run)):
-                workflows.append(workflow)
-        return workflows
+            if self._needs_work(run):
+                batch.append(run)
+                self._draw_graph(run)
+        return batch
 
     def _needs_work(self, run: BoldRun) -> bool:
         """Mark a run as unfinished, or else finish it without computing anything."""
@@ -196,68 +189,31 @@ class _Study:
                 record = judge(record, self.limits)
                 derivatives.reinstate(record)
         except Exception:
-            self._fail(run, self._explain("resume" if record else "start"))
+            self._fail(run, self.brief.explain("resume" if record else "start"))
         else:
             self._finish(run, record, resumed=True)
         return False
 
-    def _build(self, run: BoldRun) -> Workflow | None:
-        name = self.scratch.begin(run)
-        try:
-            kept = current_results(run, self.output_dir, self.settings)
-            workflow = init_run_wf(
-                run,
-                self.bids_dir,
-                self.output_dir,
-                self.settings,
-                omp_nthreads=self._threads(run),
-                name=name,
-                kept=kept,
-            )
-        except Exception:
-            self._fail(run, self._explain("plan"))
-            return None
+    def _draw_graph(self, run: BoldRun) -> None:
         if self.wants_graph:
-            self.wants_graph = False
-            write_graph(workflow, self.log_dir)
-        self.attempts[name], self.kept[name] = run, kept
-        return workflow
+            with suppress(TsqaError, OSError):  # processing the run will name the cause
+                workflow = init_run_wf(run, self.brief.bids_dir, self.output_dir, self.settings)
+                write_graph(workflow, self.brief.log_dir)
+                self.wants_graph = False
 
-    def _threads(self, run: BoldRun) -> int:
-        wanted = self.execution.omp_nthreads
-        if wanted is None:
-            wanted = self.plugin.default_threads(size_in_gb(run))
-        return self.plugin.cap_threads(wanted)
-
-    def _advance(self, name: str, fraction: float) -> None:
+    def _advance(self, run_name: str, fraction: float) -> None:
         if self.progress:
-            self.progress.advance(self.attempts[name].name, fraction)
+            self.progress.advance(run_name, fraction)
 
-    def _end(self, name: str, failures: list[NodeFailure]) -> None:
-        run, kept = self.attempts.pop(name), self.kept.pop(name)
-        failed = {f.node: self.scratch.naming_source(str(f), name, run) for f in failures}
-        is_salvaged = False
-        if failed and can_salvage(failed, self.settings):
-            try:
-                folder = self.scratch.folder(name)
-                salvage(folder, failed, kept, run, self.output_dir, self.settings)
-                is_salvaged = True
-            except Exception:
-                failed["summary"] = self._explain("summary")
-        self.scratch.end(name)  # before an error is recorded, since the disk may be full
-        if failed and not is_salvaged:
-            self._fail(run, "\n".join(dict.fromkeys(failed.values())))
-            return
-        record = derivatives.read_record(self.output_dir, run)
+    def _end(self, run: BoldRun, cause: str | None) -> None:
+        record = None if cause else derivatives.read_record(self.output_dir, run)
         if record and record.results:
             with suppress(OSError):
                 withdraw_group_files(self.output_dir)  # those that show it in error
             self._finish(run, record)
         else:
             self._fail(
-                run,
-                f"Every step succeeded, but the results are not in {self.output_dir}. On a "
-                "cluster, that folder must be on a file system that all nodes share.",
+                run, cause or f"Its results were published, but are not in {self.output_dir}."
             )
 
     def _fail(self, run: BoldRun, cause: str) -> None:
@@ -275,6 +231,8 @@ class _Study:
         self.locks.release(run.name)
         if self.progress:
             self.progress.finished(record, resumed)
-
-    def _explain(self, step: str) -> str:
-        return str(explain_failure(step, traceback.format_exc(), self.log_dir))
+        if message := full_disk_in(record):
+            # One run may just be too large. After a second, the rest would fail for nothing.
+            if self.has_met_full_disk:
+                raise DiskFullError(message)
+            self.has_met_full_disk = True

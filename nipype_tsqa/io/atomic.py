@@ -55,7 +55,7 @@ def sparing_unchanged() -> Iterator[None]:
 
 def _same_content(first: Path, second: Path) -> bool:
     try:
-        return filecmp.cmp(first, second, shallow=False)
+        return first.samefile(second) or filecmp.cmp(first, second, shallow=False)
     except OSError:
         return False
 

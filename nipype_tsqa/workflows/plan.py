@@ -55,6 +55,9 @@ class Plan:
         is the fallback if the step that provides the second is switched off or skipped.
     unwired : callable, optional
         Takes the options that were set, and names the inputs that are then not to be wired.
+    series : callable
+        Takes every option's value, and gives the size of the 4D images that are then written, in
+        multiples of a compressed float32 copy of the run.
     """
 
     interface: type[Diagnostic]
@@ -68,6 +71,7 @@ class Plan:
     optional: tuple[str, ...] = ()
     prefers: Mapping[str, str] = field(default_factory=dict)
     unwired: Callable[[Mapping[str, Any]], Collection[str]] | None = None
+    series: Callable[[Mapping[str, Any]], float] = lambda _: 0
 
     @property
     def outputs(self) -> list[str]:

@@ -9,31 +9,79 @@ import nibabel as nib
 import pytest
 
 from nipype_tsqa.cli.app import main
-from nipype_tsqa.demo import write_dataset
-from nipype_tsqa.demo.dataset import ATLAS_FILE
-from nipype_tsqa.engine.execution import Execution
-from nipype_tsqa.workflows import init_tsqa_wf
+from nipype_tsqa.engine.study import Execution, pending_runs
+from nipype_tsqa.io.bids import find_runs
+from nipype_tsqa.workflows import Settings, init_tsqa_wf
 from tests.engine.studies import QUICK, Study, assert_same_numbers, finish
 from tests.engine.toys import REPOSITORY, is_gone, state_of, wait_for
 
 pytestmark = pytest.mark.usefixtures("slurm")
 
 
-def test_demo_gives_the_numbers_of_a_local_run(tmp_path, wrap_command):
+@pytest.fixture
+def submitted(wrap_command):
+    """Call for the arguments of each call of sbatch so far."""
     calls = wrap_command("sbatch", 'echo "$*" >>submitted; exec "$REAL" "$@"')
-    demo = write_dataset(tmp_path / "demo")
-    options = ["participant", "--atlas", str(demo / ATLAS_FILE)]
-    cluster = ["--plugin", "SLURM", "--sbatch-args", "--time=20", "--max-jobs", "6"]
-    assert main([str(demo), "local", *options]) == 0
-    assert main([str(demo), "cluster", *options, *cluster]) == 0
+    return lambda: (calls / "submitted").read_text().splitlines()
 
-    assert_same_numbers(tmp_path / "cluster", tmp_path / "local")
-    submitted = (calls / "submitted").read_text().splitlines()
-    assert all("--time=20" in line and "--mem=" in line for line in submitted)
-    steps = [re.search(r"--job-name=tsqa-(\w+)", line)[1] for line in submitted]
-    assert steps.count("prepare") == steps.count("timediff") == 4
-    assert not {"inputnode", "outputnode", "results", "publish"} & set(steps)
+
+def test_demo_gives_the_numbers_of_a_local_run_in_a_job_for_each_run(
+    tmp_path, demo_dir, demo_output, submitted
+):
+    assert main([str(demo_dir), "cluster", "participant", "--plugin", "SLURM"]) == 0
+    assert_same_numbers(tmp_path / "cluster", demo_output)
+    assert len(submitted()) == 4
+    assert all("--time=13" in line and "--mem=" in line for line in submitted())
     assert not list(tmp_path.glob("cluster/.tsqa-work-*"))
+    runs = find_runs(demo_dir)
+    assert pending_runs(runs, tmp_path / "cluster", Settings()) == []
+
+
+def test_a_job_for_each_node(tmp_path, submitted):
+    study = Study(tmp_path, 1)
+    assert study.run("--plugin", "SLURM", "--job-per-node", "--sbatch-args", "--time=20") == 0
+    steps = [re.search(r"--job-name=tsqa-(\w+)", line)[1] for line in submitted()]
+    assert steps == ["prepare", "timediff", "summary"]
+    assert all("--time=20" in line and "--mem=" in line for line in submitted())
+    cluster, study.out = study.out, tmp_path / "local"
+    assert study.run() == 0
+    assert_same_numbers(cluster, study.out)
+
+
+def test_packed_job_works_on_the_node_and_its_loss_spares_what_it_finished(
+    tmp_path, submitted, monkeypatch
+):
+    study, node_disk = Study(tmp_path, 4), tmp_path / "node"
+    node_disk.mkdir()
+    monkeypatch.setenv("TMPDIR", str(node_disk))
+    study.sabotage("02", "hang")
+    with study.started("--plugin", "SLURM", "--runs-per-job", 3, "-w", study.work) as process:
+        _, number = study.wait_for_attempt("02")
+        assert list(node_disk.rglob("sub-02*.nii"))
+        assert not list(study.work.rglob("*.nii"))
+        subprocess.run(["scancel", str(number)], check=True)
+        assert finish(process)[0] == 1
+    assert [re.search(r"--time=(\d+)", line)[1] for line in submitted()] == ["17", "13"]
+    assert study.attempts("01")[0][1] == number
+    errors = study.errors()
+    assert errors.keys() == {"02", "03"}
+    assert all(error.startswith(f"SLURM job {number} was cancelled") for error in errors.values())
+    assert not list(node_disk.iterdir())
+    assert not study.scratch_files()
+
+
+def test_job_that_outlives_its_master_touches_no_output(tmp_path):
+    study = Study(tmp_path, 1)
+    study.sabotage("01", "hang")
+    with study.started("--plugin", "SLURM", "-w", study.work) as process:
+        _, number = study.wait_for_attempt("01")
+        process.kill()
+        finish(process)
+    assert study.run("--dummy-scans", 3) == 0
+    finished = study.files("01")
+    study.sabotage("01", None)
+    wait_for(lambda: state_of(number) == "COMPLETED")
+    assert study.files("01") == finished
 
 
 def test_each_fault_costs_only_its_own_run(tmp_path, wrap_command):
@@ -58,10 +106,11 @@ def test_each_fault_costs_only_its_own_run(tmp_path, wrap_command):
     errors = study.errors()
     assert str(study.bold("01")) in errors.pop("01")
     assert f"SLURM job {number} was cancelled" in errors.pop("02")
-    assert "Killed" in errors.pop("03")
+    assert "signal 9" in errors.pop("03")
     assert "KeyError: 'no such key'" in errors.pop("04")
     assert not errors
     assert len(study.files("02")) == 1
+    assert study.record("04")["metrics"]["n_volumes"] == 20  # from the step that did not fail
     assert len((calls / "asked").read_text()) > 2
     assert not study.scratch_files()
 
@@ -85,6 +134,7 @@ def test_requests_follow_the_size_and_a_refusal_is_shown(tmp_path, wrap_command,
     small, large = map(int, re.findall(r"--mem=(\d+)M", (calls / "submitted").read_text()))
     assert small < 1024
     assert large > 2560  # the run as float32
+    assert re.findall(r"--time=(\d+)", (calls / "submitted").read_text()) == ["13", "62"]
     plugin = Execution(plugin="SLURM").make_plugin()
     assert [plugin.default_threads(run_gb) for run_gb in (0.15, 2.5, 40)] == [1, 3, 4]
 

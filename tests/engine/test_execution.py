@@ -57,6 +57,11 @@ def test_senseless_plugin_file_is_explained(tmp_path, text, message):
     ("options", "message"),
     [
         ({"sbatch_args": "-p short"}, "Add --plugin SLURM"),
+        ({"runs_per_job": 2}, "submits no jobs, so --runs-per-job"),
+        ({"job_per_node": True}, "submits no jobs, so --job-per-node"),
+        ({"plugin": "SLURM", "runs_per_job": 2, "job_per_node": True}, "contradict"),
+        ({"plugin": "SLURM", "runs_per_job": 0}, "--runs-per-job must be"),
+        ({"plugin_args": {"job_per_node": "no"}}, "must be true or false"),
         ({"nprocs": 0}, "--nprocs must be"),
         ({"mem_gb": float("nan")}, "--mem-gb must be"),
     ],
@@ -72,6 +77,21 @@ def test_flags_override_the_plugin_file():
     assert isinstance(plugin, LocalPlugin)
     assert (plugin.processors, plugin.memory_gb, plugin.raise_insufficient) == (2, 3, False)
     assert Execution(plugin="Linear", nprocs=4).make_plugin().processors == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, 1),
+        ({"plugin": "Linear", "plugin_args": {"runs_per_job": 3}}, None),
+        ({"plugin_args": {"runs_per_job": 3}}, 3),
+        ({"plugin_args": {"runs_per_job": 3}, "job_per_node": True}, None),
+        ({"plugin_args": {"job_per_node": True}}, None),
+        ({"plugin_args": {"job_per_node": True}, "runs_per_job": 2}, 2),
+    ],
+)
+def test_runs_in_a_job(options, expected):
+    assert Execution(**{"plugin": "SLURM", **options}).runs_in_a_job() == expected
 
 
 def test_other_scheduler_reports_failures_as_ours_do(tmp_path, wrap_command, monkeypatch):

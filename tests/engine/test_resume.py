@@ -108,11 +108,11 @@ def everything(study):
 
 
 def stop_before_computing(study, monkeypatch, *options):
-    def interrupt(*arguments):
+    def interrupt(*arguments, **options):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("nipype_tsqa.engine.study.run_batch", interrupt)
+        patch.setattr("nipype_tsqa.engine.attempts.run_batch", interrupt)
         assert study.run(*options) == 130
 
 
@@ -164,7 +164,7 @@ def test_results_survive_a_mistyped_setting_that_is_stopped(study, monkeypatch):
 
 
 def test_results_do_not_come_back_once_their_files_are_touched(study, monkeypatch):
-    def interrupt(*arguments):
+    def interrupt(*arguments, **options):
         raise Interrupted(signal.SIGINT)
 
     runs, settings = find_runs(study.bids), load_settings(None, ["workflow.diagnostics=timediff"])

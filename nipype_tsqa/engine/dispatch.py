@@ -1,0 +1,167 @@
+"""Sending whole runs to a cluster, as one node and so one job for each few of them.
+
+A job works on its compute node's own disk, and delivers each run's derivatives to the shared work
+folder. Only the process that holds the run's lock moves them on to the output folder, and so a
+job that outlives that process can spoil nothing.
+"""
+
+import math
+import os
+import re
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from nipype import Node, Workflow
+from nipype.interfaces.base import SimpleInterface
+
+from nipype_tsqa.engine.attempts import Brief, Runner
+from nipype_tsqa.engine.batch import run_batch
+from nipype_tsqa.engine.disk import free_bytes, full_disk_message, scratch_bytes
+from nipype_tsqa.engine.failures import NodeFailure
+from nipype_tsqa.engine.scratch import Scratch
+from nipype_tsqa.engine.signals import stop_on_signals
+from nipype_tsqa.io import derivatives
+from nipype_tsqa.io.atomic import sparing_unchanged
+from nipype_tsqa.io.bids import BoldRun
+from nipype_tsqa.io.records import RunRecord
+from nipype_tsqa.workflows.dataset import size_in_gb
+from nipype_tsqa.workflows.plan import BASE_GB
+from nipype_tsqa.workflows.settings import plan_of
+
+#: A graph ends with its slowest job, so it holds many more than are queued at once.
+_JOBS_PER_BATCH = 1000
+# Over ten times what the defaults take on one CPU: a job that is killed loses all its work.
+_START_MINUTES, _MINUTES_PER_RUN, _MINUTES_PER_GB = 10, 2, 20
+
+
+class Dispatcher(Runner):
+    """Has jobs compute the runs, and publishes what they deliver."""
+
+    @property
+    def capacity(self) -> int:
+        """The most runs to give to `process` at once."""
+        return _JOBS_PER_BATCH * self._runs_per_job
+
+    @property
+    def _runs_per_job(self) -> int:
+        return self.brief.execution.runs_in_a_job() or 1
+
+    def process(self, runs: Sequence[BoldRun]) -> None:
+        """Compute the runs, and publish their results in the output folder."""
+        folders = {run.name: self.scratch.folder(self.scratch.begin(run)) for run in runs}
+        needs = {run.name: need for run in runs if (need := self._needs(run))}
+        ready, size = [run for run in runs if run.name in needs], self._runs_per_job
+        # A job's own files lie in the folder of its first run.
+        packs = {
+            folders[ready[i].name].name: ready[i : i + size] for i in range(0, len(ready), size)
+        }
+        workflows = [Workflow(name) for name in packs]
+        for workflow, pack in zip(workflows, packs.values(), strict=True):
+            workflow.add_nodes([self._node(pack, folders, needs)])
+
+        def end(name: str, failures: list[NodeFailure]) -> None:
+            for run in packs[name]:
+                cause = self._collect(run, folders[run.name], failures)
+                self.scratch.end(folders[run.name].name)
+                self.on_end(run, cause)
+
+        base_dir, log_dir = self.scratch.base_dir, self.brief.log_dir
+        run_batch(workflows, self.plugin, base_dir, log_dir, lambda name, fraction: None, end)
+
+    def _needs(self, run: BoldRun) -> tuple[float, int] | None:
+        """Give a run's gigabytes and threads, or end it if its header cannot be read."""
+        try:
+            return size_in_gb(run), self.brief.threads(run, self.plugin)
+        except Exception:
+            self.on_end(run, self.brief.explain("plan"))
+            return None
+
+    def _node(
+        self,
+        pack: Sequence[BoldRun],
+        folders: Mapping[str, Path],
+        needs: Mapping[str, tuple[float, int]],
+    ) -> Node:
+        """Make the node of one job, with the CPUs, memory and time for the whole."""
+        sizes, thread_counts = zip(*(needs[run.name] for run in pack), strict=True)
+        n_cpus = self.plugin.cpus_per_job or max(thread_counts)
+        n_threads = min(max(thread_counts), n_cpus)
+        factors = sorted((plan_of(step).memory for step in self.brief.settings.steps), reverse=True)
+        at_once = factors[: n_cpus // n_threads]
+        execution = self.brief.execution.in_a_job(n_cpus, n_threads)
+        targets = {run.name: folders[run.name] for run in pack}
+        node = Node(
+            _CheckRuns(replace(self.brief, execution=execution), pack, targets),
+            re.sub(r"\W", "_", pack[0].name[:48], flags=re.ASCII),
+            mem_gb=sum(BASE_GB + factor * max(sizes) for factor in at_once),
+            n_procs=n_cpus,
+        )
+        minutes = sum(_MINUTES_PER_RUN + _MINUTES_PER_GB * size for size in sizes)
+        node.plugin_args = {"minutes": _START_MINUTES + math.ceil(minutes)}
+        return node
+
+    def _collect(self, run: BoldRun, folder: Path, failures: list[NodeFailure]) -> str | None:
+        """Publish what was delivered, even by a job that was lost later; or give the cause."""
+        delivered = derivatives.read_record(folder, run)
+        if delivered and delivered.results:
+            try:
+                _publish_again(delivered, self.brief.output_dir, run)
+            except Exception:
+                return self.brief.explain("publish")
+            return None
+        if delivered and delivered.findings[0].code == "error":
+            return delivered.findings[0].message
+        if not failures:
+            return (
+                f"Its job succeeded, but the results are not in {self.scratch.place}. That folder "
+                "must be on a file system that all nodes share."
+            )
+        if failures[0].is_disk_full:
+            return full_disk_message(self.scratch.place, failures[0])
+        return failures[0].reason[0].upper() + failures[0].reason[1:]
+
+
+class _CheckRuns(SimpleInterface):
+    """What a job does: a local study, but for where it publishes."""
+
+    def __init__(self, brief: Brief, runs: Sequence[BoldRun], targets: Mapping[str, Path]) -> None:
+        super().__init__()
+        self._brief, self._runs, self._targets = brief, runs, targets
+
+    def _run_interface(self, runtime: Any) -> Any:
+        brief, execution = self._brief, self._brief.execution
+        place = self._scratch_place(Path(runtime.cwd))
+        with stop_on_signals(), execution.nipype_logging():
+            scratch = Scratch(None, brief.bids_dir, brief.output_dir, execution.keep_work, place)
+            with closing(scratch):
+                runner = Runner(brief, execution.make_plugin(), scratch, lambda *_: None, self._end)
+                # One by one, so that the job's memory and the node's disk need hold only one.
+                for run in self._runs:
+                    runner.process_into(self._targets[run.name], [run])
+        return runtime
+
+    def _scratch_place(self, shared: Path) -> Path:
+        """Choose the node's own disk, if it has room and nothing is to be kept."""
+        own = Path(os.environ.get("SLURM_TMPDIR") or tempfile.gettempdir())
+        needed = max(scratch_bytes(run, self._brief.settings) for run in self._runs)
+        is_usable = os.access(own, os.W_OK) and free_bytes(own) > needed
+        return own if is_usable and not self._brief.execution.keep_work else shared
+
+    def _end(self, run: BoldRun, cause: str | None) -> None:
+        if cause:
+            derivatives.mark_error(self._targets[run.name], run, cause)
+
+
+def _publish_again(record: RunRecord, output_dir: Path, run: BoldRun) -> None:
+    # The job saw the inputs, so its digests count. `publish` adds the files' sizes to them anew.
+    digests = {
+        step: result.fingerprint.partition("-")[0]
+        for step, result in record.results.items()
+        if result.fingerprint
+    }
+    with sparing_unchanged():  # the files of steps that were kept
+        derivatives.publish(record, output_dir, run, record.fingerprint.partition("-")[0], digests)
