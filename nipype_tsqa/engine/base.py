@@ -84,14 +84,14 @@ class ResilientPluginBase(DistributedPluginBase):
 
     def _generate_dependency_list(self, graph: nx.DiGraph) -> None:
         # Nipype goes breadth first, and so would fill the disk with every run's scratch files.
-        # Independent branches take their turns instead. Within one, the nodes that need the most
-        # memory take the longest, and so go first.
+        # Independent branches take their turns instead. Within one, the node with the longest
+        # chain of work behind it goes first, so that all CPUs finish at about the same time.
         super()._generate_dependency_list(graph)
         branches = enumerate(nx.weakly_connected_components(graph))
         turn = {node: index for index, branch in branches for node in branch}
-        order = np.lexsort(
-            ([-node.mem_gb for node in self.procs], [turn[node] for node in self.procs])
-        )
+        chain = _longest_chains(graph)
+        ranks = [(turn[node], -chain[node], -node.mem_gb) for node in self.procs]
+        order = sorted(range(len(ranks)), key=ranks.__getitem__)
         self.procs: list[Node] = [self.procs[index] for index in order]
         self.depidx: Any = self.depidx.tocsr()[order][:, order].tolil()
         self.refidx = self.depidx.astype(int)
@@ -132,3 +132,12 @@ class ResilientPluginBase(DistributedPluginBase):
         # Nipype calls this even when a node that ran in this process has failed.
         if jobid not in self._failure_of:
             super()._task_finished_cb(jobid, cached=cached)
+
+
+def _longest_chains(graph: nx.DiGraph) -> dict[Node, float]:
+    """Add up the ``effort`` in the ``plugin_args`` of the nodes from each node to an end."""
+    chain: dict[Node, float] = {}
+    for node in reversed(list(nx.topological_sort(graph))):
+        effort = node.plugin_args.get("effort", 0 if node.run_without_submitting else 1)
+        chain[node] = effort + max((chain[later] for later in graph.successors(node)), default=0)
+    return chain

@@ -23,6 +23,7 @@ class LocalPlugin(ResilientPluginBase, MultiProcPlugin):
     """Nipype's MultiProc plugin without its delays and hangs.
 
     A node starts as soon as another ends, and gets as many BLAS threads as its ``n_procs``.
+    The longest chain starts first, by the ``effort`` (1) in each node's ``plugin_args``.
     One that asks for more than is allowed runs alone. A killed worker costs only its node,
     and no worker outlives this process.
 
@@ -87,6 +88,13 @@ class LocalPlugin(ResilientPluginBase, MultiProcPlugin):
         if self._busy and np.array_equal(ended_before, self._has_ended()):
             self._preload()
             wait([worker.connection for worker in self._busy.values()], timeout=1)
+
+    def _sort_jobs(self, jobids: np.ndarray, scheduler: str | None = "tsort") -> list[int]:
+        # A node that runs in this process ends at once, and frees nodes that outrank those after
+        # it. Nipype would give the free CPUs to the latter before it looks again.
+        ranked = list(super()._sort_jobs(jobids, scheduler=scheduler))
+        inline = (n for n, job in enumerate(ranked, 1) if self.procs[job].run_without_submitting)
+        return ranked[: next(inline, None)]
 
     def _preload(self) -> None:
         missing = [name for name in self.plugin_args.get("preload", ()) if name not in sys.modules]

@@ -19,6 +19,7 @@ OVERRIDDEN = {
     "_postrun_check": (),
     "_report_crash": ("node", "result"),
     "_send_procs_to_workers": ("updatehash", "graph"),
+    "_sort_jobs": ("jobids", "scheduler"),
     "_submit_job": ("node", "updatehash"),
     "_task_finished_cb": ("jobid", "cached"),
 }
@@ -36,7 +37,10 @@ def check_overrides(plugin: type) -> None:
 
 def _changes(plugin: type) -> Iterator[str]:
     bases = [base for base in plugin.__mro__ if base.__module__.startswith("nipype.")]
+    ours = [base for base in plugin.__mro__ if base not in bases]
     for name, expected in OVERRIDDEN.items():
+        if not any(name in vars(base) for base in ours):
+            continue
         methods = {base.__name__: vars(base)[name] for base in bases if name in vars(base)}
         if not methods:
             yield f"{name} is gone"

@@ -83,7 +83,8 @@ def init_bold_qc_wf(
             level=level or settings.level,
             run_gb=run_gb,
             omp_nthreads=1 if step == "prepare" else omp_nthreads,
-            draw_figures=draw_figures,
+            # It has no figures, and all others would wait while it imports Matplotlib.
+            draw_figures=draw_figures and step != "prepare",
             **settings.options.get(step, {}),
         )
         for step in settings.steps

@@ -25,6 +25,7 @@ PLAN = Plan(
         "full": {"save_regressors": True, "save_correlation": True},
     },
     hidden=("dummy_scans", "slice_axis"),
+    effort=4,
     series=lambda on: on["save_cleaned"] + (on["save_regressors"] + on["save_prewhitened"]) / 2,
     memory=2.2,  # the run, the series of a mask that may fill the grid, and blocks to smooth
     optional=("regressor_file",),

@@ -17,6 +17,7 @@ PLAN = Plan(
     levels={"full": {"save_realigned": True}},
     hidden=(*_FROM_PREPARE, "source_file"),
     memory=1.3,
+    effort=3,
     series=lambda options: options["save_realigned"],
     provides={"realigned_file": "realigned_file", "realigned": "realigned"},
     optional=("excluded_volumes",),

@@ -58,6 +58,8 @@ class Plan:
     series : callable
         Takes every option's value, and gives the size of the 4D images that are then written, in
         multiples of a compressed float32 copy of the run.
+    effort : float
+        Roughly its time, in multiples of that of ``signal``. Long chains of steps start first.
     """
 
     interface: type[Diagnostic]
@@ -72,6 +74,7 @@ class Plan:
     prefers: Mapping[str, str] = field(default_factory=dict)
     unwired: Callable[[Mapping[str, Any]], Collection[str]] | None = None
     series: Callable[[Mapping[str, Any]], float] = lambda _: 0
+    effort: float = 1.0
 
     @property
     def outputs(self) -> list[str]:
@@ -124,6 +127,7 @@ class Plan:
             mem_gb=BASE_GB + self.memory * run_gb,
             n_procs=omp_nthreads,
         )
+        node.plugin_args = {"effort": self.effort}
         needs, outputs = self.needs(given), self.outputs
         inputnode = identity_node("inputnode", needs.values())
         wired = [(source, target) for target, source in needs.items() if target not in given]

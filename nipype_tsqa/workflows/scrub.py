@@ -22,6 +22,7 @@ PLAN = Plan(
         "standard": {"save_flags": False},
     },
     hidden=("mask_file", "dummy_scans", "excluded_volumes", "time_axis"),
+    effort=3,
     series=lambda options: options["save_scrubbed"] and not options["detect_only"],
     memory=1.4,
 )

@@ -13,6 +13,7 @@ PLAN = Plan(
     defaults={"nerode": 2, "rule": "contrast"},
     levels={"full": {"do_clean": False}},
     hidden=("suffix_qc",),
+    effort=2,
     series=lambda options: 0 if options["do_clean"] else 2,  # fractions hardly compress
     memory=1.1,
     unwired=lambda options: ["mask_file"] * (options.get("mask") == "NONE"),

@@ -104,6 +104,18 @@ def test_largest_node_of_a_branch_starts_first(tmp_path):
     assert order == ["root", "large", "small"]
 
 
+def test_longest_chain_starts_first_even_through_a_node_that_runs_here(tmp_path):
+    root, side, slow = toy("root"), toy("side", mem_gb=1), toy("slow")
+    side.plugin_args, slow.plugin_args = {"effort": 2.5}, {"effort": 3}
+    chain = [root, toy("head"), toy("inline", run_without_submitting=True), slow]
+    workflow = graph(tmp_path, chain)
+    workflow.connect(root, "out", side, "after")
+    plugin, order = LocalPlugin({"n_procs": 1}), []
+    plugin.on_node_ended = lambda node, failure: order.append(node.name)
+    workflow.run(plugin=plugin)
+    assert order == ["root", "head", "inline", "slow", "side"]
+
+
 def test_worker_that_has_grown_is_replaced(tmp_path):
     graph(tmp_path, [toy("a", "hoard"), toy("b", "has hoard")]).run(plugin=LocalPlugin())
     assert output(tmp_path, "b") is False
