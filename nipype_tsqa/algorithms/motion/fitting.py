@@ -22,6 +22,8 @@ _ITERATIONS = 10
 _SETTLED = 0.004  # voxels; what is left after such a change is some ten times less
 _OUTLYING = 8.0  # median residuals
 _SLACK = 0.3  # voxels: what a shift of this size explains, as within a volume, is no outlier
+_DISTRUSTED = 0.8  # of a slice's weight: below it, ask whether the slice has moved
+_DISPLACED = 8.0  # times what a slice's own movement explains is no outlier either
 _GAINS = 0.3, 3.0  # of a slice that is used, relative to the other slices
 _MAD_TO_SD = 1.4826
 _TINY = 1e-12
@@ -116,8 +118,10 @@ class LinearModel:
             sample = squares[present][:: 1 + len(squares) // 2000]
             typical = max(np.partition(sample, len(sample) // 2)[len(sample) // 2], _TINY)
             tolerance = self._slack + np.float32(_OUTLYING**2 * typical)
-            trust = tolerance / (tolerance + squares)
-            weights = self._weights * trust * trust
+            weights = self._weights * (tolerance / (tolerance + squares)) ** 2
+            if (self._sums(weights) < _DISTRUSTED * self._totals)[used].any():
+                tolerance += _DISPLACED**2 * self._spread(self._displaced(residuals))
+                weights = self._weights * (tolerance / (tolerance + squares)) ** 2
             used_weights = weights * present
 
             normal = (self._sums(used_weights) / self._totals @ self._normals).reshape(6, 6)
@@ -147,6 +151,18 @@ class LinearModel:
         others = self._design, self._derivatives(volume) / gain, probes
         assumed, confirmed, scatter = ((probes @ other.T).astype(float) for other in others)
         return assumed, confirmed, scatter
+
+    def _displaced(self, residuals: NDArray) -> NDArray[np.float32]:
+        """Give the mean square of each slice's residuals that a step of that slice explains.
+
+        Slices that were acquired after a movement are no outliers: a volume's pose is the mean
+        of its slices'. Stripes and other faults look like no step.
+        """
+        scores = self._sums(self._probes * (self._weights * residuals)).T
+        normals = self._normals.reshape(-1, 6, 6)
+        ridges = (0.01 * np.abs(normals) + _TINY) * np.eye(6)
+        steps = np.linalg.solve(normals + ridges, scores[..., None])[..., 0]
+        return np.abs((steps * scores).sum(axis=1) / self._totals).astype(np.float32)
 
     def _derivatives(self, image: NDArray) -> NDArray[np.float32]:
         slopes = np.zeros(self._places.shape, np.float32)
