@@ -1,4 +1,4 @@
-"""The demo: a small BIDS dataset with one clean subject and three faulty ones."""
+"""The demo: a small BIDS dataset with one clean subject and four faulty ones."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -6,6 +6,7 @@ from pathlib import Path
 
 from nipype_tsqa._version import __version__
 from nipype_tsqa.demo.faults import Dropout, Fault, NoisySlice, NonSteadyState, Spike, VarianceLine
+from nipype_tsqa.demo.movement import Movement
 from nipype_tsqa.demo.signals import Event
 from nipype_tsqa.demo.simulate import SimulatedRun, simulate_run
 from nipype_tsqa.errors import InputError
@@ -15,7 +16,7 @@ ATLAS_FILE = Path("sourcedata/atlas/seg-lobes_dseg.nii.gz")
 TRUTH_FILE = Path("sourcedata/truth.json")
 LAG_FILE = Path("sourcedata/true_lag.nii.gz")
 
-FAULTS: dict[str, tuple[Fault, ...]] = {
+FAULTS: dict[str, tuple[Fault | Movement, ...]] = {
     "01": (),
     "02": (
         Spike(volume=31, slice=8),
@@ -25,6 +26,10 @@ FAULTS: dict[str, tuple[Fault, ...]] = {
     ),
     "03": (VarianceLine(i=16, j=33), NoisySlice(slice=14)),
     "04": (NonSteadyState(n_volumes=3),),
+    "05": (
+        Movement(volume=44, shift=(0.4, 0.0, 0.3), back_at=45),
+        Movement(volume=90.5, shift=(0.0, -1.0, 1.5), turn=(2.0, 0.0, 0.5)),
+    ),
 }
 
 _GENERATOR = "tsqa-demo"
@@ -34,9 +39,9 @@ _EVENTS = tuple(Event(onset, 16.0, _TASK) for onset in (20.0, 62.0, 110.0, 148.0
 _README = f"""\
 Simulated data, written by {_GENERATOR} (nipype-tsqa). Nobody was scanned.
 
-sub-01 is clean. sub-02 has spikes and a dropout, sub-03 a variance line and a noisy slice, and
-sub-04 starts before the steady state. In every run the occipital lobes respond to the task, and a
-slow signal reaches each voxel with a known delay.
+sub-01 is clean. sub-02 has spikes and a dropout, sub-03 a variance line and a noisy slice,
+sub-04 starts before the steady state, and sub-05 moves. In every run the occipital lobes respond to
+the task, and a slow signal reaches each voxel with a known delay.
 
 {TRUTH_FILE.as_posix()}: each fault and its place, counted from 0
 {LAG_FILE.as_posix()}: the delays, in seconds

@@ -32,7 +32,7 @@ def places_planted(fault):
     return {(fault["kind"], *(fault[key] for key in ("volume", "slice", "i", "j") if key in fault))}
 
 
-@pytest.mark.parametrize("subject", FAULTS)
+@pytest.mark.parametrize("subject", sorted(FAULTS.keys() - {"05"}))  # it moves instead
 def test_every_planted_fault_is_named_at_its_place_and_nothing_else(subject, demo_dir, demo_output):
     (record,) = read_records(demo_output, [subject])
     planted = json.loads((demo_dir / TRUTH_FILE).read_text())["runs"][record.name]["faults"]

@@ -50,6 +50,8 @@ def test_a_loose_run_needs_no_argument(run):
     assert (verdict, record["verdict"], record["skipped"]) == ("warn", "warn", {})
     assert (record["metrics"]["n_volumes"], record["metrics"]["n_non_steady_state"]) == (100, 2)
     assert set(table) == {
+        *("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z"),
+        *("framewise_displacement", "rmsd", "motion_unfitted"),
         *("volume_mean", "volume_mean_diff2", "global_signal", "dvars", "std_dvars"),
         *("non_steady_state", "scrub_fraction", "scrub_outlier", "lag_probe"),
     }

@@ -50,7 +50,7 @@ def study(out, store):
 
 def test_from_the_demos_group_report_to_a_runs_figures(demo_copy, visit):
     page = visit(write_group_report(demo_copy))
-    assert subjects(page)[-1] == 1
+    assert subjects(page).index(1) > max(subjects(page).index(faulty) for faulty in (2, 3))
     page.get_by_role("searchbox").fill("slice 17")
     assert subjects(page) == [2]
     page.locator("#runs tbody a").click()

@@ -37,8 +37,15 @@ def test_start_up_volumes_are_shaded_and_do_not_flatten_the_rest(demo_output):
     assert axes.get_ylim()[1] < 3 < np.nanmax(axes.lines[0].get_ydata())
 
 
-def test_displacement_is_drawn_where_confounds_exist(demo_copy):
+def test_displacement_peaks_where_the_head_moves(demo_output):
+    (chart,) = figures(*read_records(demo_output, ["05"]))
+    drawn = panel(chart, "displacement").lines[0].get_ydata()
+    assert np.flatnonzero(drawn > 0.5).tolist() == [44, 45, 90, 91]
+
+
+def test_without_the_motion_step_displacement_is_drawn_where_confounds_exist(demo_copy):
     (record,) = read_records(demo_copy, ["01"])
+    del record.results["motion"]
     assert "displacement" not in figures(record)[0].caption
     displacement = np.r_[np.nan, np.linspace(0, 3, 119)]
     columns = {"framewise_displacement": Column(displacement, "FD.", "mm")}
