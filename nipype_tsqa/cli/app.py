@@ -4,6 +4,8 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import nullcontext
+from functools import partial
 
 from nipype_tsqa.cli.arguments import build_parser, join_sbatch_args
 from nipype_tsqa.cli.common import outlasting_readers, run_command
@@ -18,13 +20,20 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Namespace) -> int:
-    if "numpy" not in sys.modules:
+    from nipype_tsqa.cli.finding import find_selected
+    from nipype_tsqa.cli.meanwhile import meanwhile
+
+    is_fresh = "numpy" not in sys.modules
+    if is_fresh:
         # Each node raises its own thread count; idle pools in every worker would only spin.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from nipype_tsqa.cli import levels
+    is_group = arguments.analysis_level == "group"
+    # pybids takes a third of the start, and no worker needs it. A saved index would be a change.
+    is_ahead = is_fresh and not (is_group or arguments.reports_only or arguments.bids_database_dir)
+    with (meanwhile if is_ahead else nullcontext)(partial(find_selected, arguments)) as find:
+        from nipype_tsqa.cli import levels
 
-    run_level = levels.run_group if arguments.analysis_level == "group" else levels.run_participants
-    return run_level(arguments)
+        return levels.run_group(arguments) if is_group else levels.run_participants(arguments, find)
 
 
 if __name__ == "__main__":

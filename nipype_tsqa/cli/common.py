@@ -1,6 +1,8 @@
 """What our commands share: their start, their errors and their exit status."""
 
+import atexit
 import errno
+import gc
 import logging
 import os
 import sys
@@ -16,6 +18,8 @@ DONE, RUN_FAILED, WRONG_USAGE, INTERRUPTED = 0, 1, 2, 130
 def run_command(program: str, work: Callable[[], int]) -> int:
     """Call `work` with Nipype's telemetry off, and turn users' errors into one message."""
     os.environ["NIPYPE_NO_ET"] = "1"
+    if "numpy" not in sys.modules:  # or else we are a guest in another program
+        _spare_garbage_collection()
     logger, handler = logging.getLogger("nipype_tsqa"), _Warnings(program)
     logger.addHandler(handler)
     try:
@@ -28,6 +32,12 @@ def run_command(program: str, work: Callable[[], int]) -> int:
         return 128 + getattr(interruption, "signum", INTERRUPTED - 128)
     finally:
         logger.removeHandler(handler)
+
+
+def _spare_garbage_collection() -> None:
+    """Keep Python from searching the libraries' objects again and again, and at its exit."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def complain(program: str, error: Exception | str) -> None:

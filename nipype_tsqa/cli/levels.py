@@ -1,7 +1,7 @@
 """The participant and the group level of ``tsqa-wf``."""
 
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 
 from nipype_tsqa.cli.common import DONE, RUN_FAILED
 from nipype_tsqa.cli.drift import compare_with_dataset, warn_of_orphans
+from nipype_tsqa.cli.finding import find_selected
 from nipype_tsqa.cli.progress import print_forecast, print_plan, print_summary, show_progress
 from nipype_tsqa.cli.ratings import add_ratings
 from nipype_tsqa.engine.locks import Locks
@@ -17,7 +18,7 @@ from nipype_tsqa.engine.signals import stop_on_signals
 from nipype_tsqa.engine.study import LOCK_FILE, Execution, pending_runs, read_plugin_file, run_study
 from nipype_tsqa.errors import InputError, SettingsError
 from nipype_tsqa.io.atomic import sparing_unchanged
-from nipype_tsqa.io.bids import BoldRun, find_runs, read_filter_file
+from nipype_tsqa.io.bids import BoldRun
 from nipype_tsqa.io.derivatives import (
     check_output_dir,
     load_record,
@@ -33,8 +34,8 @@ from nipype_tsqa.workflows.settings import Settings, load_settings
 
 
 @stop_on_signals()
-def run_participants(arguments: Namespace) -> int:
-    """Check the selected runs, and write each participant's report."""
+def run_participants(arguments: Namespace, find: Callable[[], list[BoldRun]]) -> int:
+    """Check the runs that `find` gives, and write each participant's report."""
     if arguments.ratings:
         raise SettingsError("--ratings belongs to the group level. Give it there.")
     settings, execution = _settings(arguments), _execution(arguments)
@@ -48,7 +49,7 @@ def run_participants(arguments: Namespace) -> int:
     else:
         settings.check()
         settings.warn_of_idle_options()
-        runs = _find(arguments)
+        runs = find()
         check_output_dir(arguments.bids_dir, output_dir)
         pending = pending_runs(runs, output_dir, settings)
         if arguments.dry_run:
@@ -129,23 +130,6 @@ def _execution(arguments: Namespace) -> Execution:
     )
 
 
-def _find(arguments: Namespace) -> list[BoldRun]:
-    try:
-        filter_file = arguments.bids_filter_file
-        return find_runs(
-            arguments.bids_dir,
-            participants=arguments.participant_label,
-            sessions=arguments.session_id,
-            tasks=arguments.task_id,
-            runs=arguments.run_id,
-            spaces=arguments.space,
-            filters=read_filter_file(filter_file) if filter_file else None,
-            database_dir=arguments.bids_database_dir,
-        )
-    except InputError as error:
-        raise SettingsError(str(error)) from None
-
-
 def _selects_within_subjects(arguments: Namespace) -> bool:
     names = ("session_id", "task_id", "run_id", "space", "bids_filter_file")
     return any(vars(arguments)[name] for name in names)
@@ -155,7 +139,8 @@ def _stored_records(arguments: Namespace) -> list[RunRecord]:
     """Read the selected runs from the derivatives, without the dataset if that can be done."""
     output_dir, labels = arguments.output_dir, arguments.participant_label
     if _selects_within_subjects(arguments):
-        records = list(filter(None, (read_record(output_dir, run) for run in _find(arguments))))
+        runs = find_selected(arguments)
+        records = list(filter(None, (read_record(output_dir, run) for run in runs)))
     else:
         records = read_records(output_dir, labels)
     stored = {subject_folder(record.path).name for record in records}

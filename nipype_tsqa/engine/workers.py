@@ -4,6 +4,7 @@ Nipype's process pool breaks as a whole when one process is killed, and cannot t
 that was. Here each worker has its own pipe and at most one node.
 """
 
+import gc
 import logging
 import os
 import signal
@@ -120,6 +121,7 @@ def _serve(connection: Connection, log_levels: dict[str, int]) -> None:
         while True:
             error = run_node(*connection.recv())
             connection.send(failed_result(error) if error else {"result": None, "traceback": None})
+            gc.collect()  # figures are cycles, and hold arrays
 
 
 def _exit_with_master() -> None:
