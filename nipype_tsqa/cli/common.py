@@ -1,16 +1,17 @@
 """What our commands share: their start, their errors and their exit status."""
 
 import atexit
-import errno
 import gc
 import logging
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from pathlib import Path
 from typing import Any, TextIO
 
 from nipype_tsqa.errors import SettingsError, TsqaError
+from nipype_tsqa.io.room import NO_ROOM, no_room_message
 
 DONE, RUN_FAILED, WRONG_USAGE, INTERRUPTED = 0, 1, 2, 130
 
@@ -42,8 +43,8 @@ def _spare_garbage_collection() -> None:
 
 def complain(program: str, error: Exception | str) -> None:
     """Print an error as argparse does."""
-    if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
-        error = f"The disk is full ({error}). Make room, and run the same command again."
+    if isinstance(error, OSError) and (cause := os.strerror(error.errno or 0)) in NO_ROOM:
+        error = no_room_message(error.filename and Path(error.filename).parent, cause)
     print(f"{program}: error: {error}", file=sys.stderr)
 
 

@@ -2,12 +2,11 @@
 
 import argparse
 import shlex
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from nipype_tsqa._version import __version__
-from nipype_tsqa.cli.common import outlasting_readers
+from nipype_tsqa.cli.common import complain, outlasting_readers
 from nipype_tsqa.errors import TsqaError
 
 
@@ -39,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         folder = write_dataset(arguments.folder, seed=arguments.seed)
     except (TsqaError, OSError) as error:
-        print(f"{parser.prog}: error: {error}", file=sys.stderr)
+        complain(parser.prog, error)
         return 2
     output = folder / "derivatives" / "tsqa"
     command = ["tsqa-wf", folder, output, "participant", "--atlas", folder / ATLAS_FILE]

@@ -133,6 +133,6 @@ class Runner:
 
     def _message(self, failure: NodeFailure, attempt: _Attempt) -> str:
         if failure.is_disk_full:
-            folder = self.brief.output_dir if failure.node == "publish" else self.scratch.place
+            folder = attempt.target if failure.node == "publish" else self.scratch.place
             return full_disk_message(folder, failure)
         return self.scratch.naming_source(str(failure), attempt.name, attempt.run)

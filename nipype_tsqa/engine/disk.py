@@ -7,6 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import psutil
+
 from nipype_tsqa.engine.execution import Execution
 from nipype_tsqa.engine.failures import NodeFailure
 from nipype_tsqa.errors import SettingsError, TsqaError
@@ -14,15 +16,15 @@ from nipype_tsqa.io import derivatives
 from nipype_tsqa.io.bids import BoldRun
 from nipype_tsqa.io.images import read_header
 from nipype_tsqa.io.records import RunRecord
+from nipype_tsqa.io.room import NO_ROOM, no_room_message
 from nipype_tsqa.workflows.settings import Settings, plan_of
 
 # What gzip leaves of an image, and how much more it leaves once integers are stored as floats.
-_PACKED_SHARE, _GROWTH_AS_FLOAT = 0.5, 1.7
+_PACKED_SHARE, _GROWTH_AS_FLOAT = 0.5, 2.0
 # A step's figures and tables. Its maps come to about one volume as float32.
 _BYTES_PER_STEP = 300_000
-# The estimate is rough, so only a study that is this many times too large is refused.
-_CLEARLY = 2
-_DISK_FULL = "The disk is full"
+# Steps that will be skipped are counted too, so only a study this many times too large is refused.
+_CLEARLY = 3
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,8 @@ class _Size:
         return cls(decoded, volume, decoded if geometry.is_surface else min(packed, decoded))
 
     def written(self, n_steps: int, n_series: float) -> float:
-        return n_series * self.series + n_steps * (self.volume + _BYTES_PER_STEP) * bool(
-            self.volume
-        )
+        small_files = n_steps * (self.volume + _BYTES_PER_STEP) if self.volume else 0
+        return n_series * self.series + small_files
 
 
 @dataclass(frozen=True)
@@ -123,18 +124,23 @@ def free_bytes(folder: Path) -> float:
     return math.inf
 
 
+def is_in_memory(folder: Path) -> bool:
+    """Tell whether a folder's files are held in memory, as ``/tmp`` is on a node without a disk."""
+    kinds = {Path(disk.mountpoint): disk.fstype for disk in psutil.disk_partitions(all=True)}
+    mounted = (kinds[path] for path in (folder.resolve() / "_").parents if path in kinds)
+    return next(mounted, "") in ("tmpfs", "ramfs")
+
+
 def full_disk_message(folder: Path, failure: NodeFailure) -> str:
     """Word a failure for lack of room, alike for every step and run."""
-    return (
-        f"{_DISK_FULL} in {folder} ({failure.cause}). Make room, or write less with --level "
-        "minimal, and run the command again: finished runs are kept."
-    )
+    hint = "Finished runs are kept, and --level minimal writes the least."
+    return f"{no_room_message(folder, failure.cause)} {hint}"
 
 
 def full_disk_in(record: RunRecord) -> str | None:
     """Find a `full_disk_message` among a run's errors."""
     lines = (line for finding in record.findings for line in finding.message.splitlines())
-    return next((line for line in lines if line.startswith(_DISK_FULL)), None)
+    return next((line for line in lines if line.startswith(tuple(NO_ROOM.values()))), None)
 
 
 def format_bytes(n_bytes: float) -> str:

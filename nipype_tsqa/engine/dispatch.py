@@ -20,8 +20,16 @@ from nipype.interfaces.base import SimpleInterface
 
 from nipype_tsqa.engine.attempts import Brief, Runner
 from nipype_tsqa.engine.batch import run_batch
-from nipype_tsqa.engine.disk import free_bytes, full_disk_message, scratch_bytes
+from nipype_tsqa.engine.disk import (
+    free_bytes,
+    full_disk_in,
+    full_disk_message,
+    is_in_memory,
+    scratch_bytes,
+)
+from nipype_tsqa.engine.execution import Execution
 from nipype_tsqa.engine.failures import NodeFailure
+from nipype_tsqa.engine.resources import available_memory_gb
 from nipype_tsqa.engine.scratch import Scratch
 from nipype_tsqa.engine.signals import stop_on_signals
 from nipype_tsqa.io import derivatives
@@ -30,7 +38,7 @@ from nipype_tsqa.io.bids import BoldRun
 from nipype_tsqa.io.records import RunRecord
 from nipype_tsqa.workflows.dataset import size_in_gb
 from nipype_tsqa.workflows.plan import BASE_GB
-from nipype_tsqa.workflows.settings import plan_of
+from nipype_tsqa.workflows.settings import Settings, plan_of
 
 #: A graph ends with its slowest job, so it holds many more than are queued at once.
 _JOBS_PER_BATCH = 1000
@@ -90,14 +98,12 @@ class Dispatcher(Runner):
         sizes, thread_counts = zip(*(needs[run.name] for run in pack), strict=True)
         n_cpus = self.plugin.cpus_per_job or max(thread_counts)
         n_threads = min(max(thread_counts), n_cpus)
-        factors = sorted((plan_of(step).memory for step in self.brief.settings.steps), reverse=True)
-        at_once = factors[: n_cpus // n_threads]
         execution = self.brief.execution.in_a_job(n_cpus, n_threads)
         targets = {run.name: folders[run.name] for run in pack}
         node = Node(
             _CheckRuns(replace(self.brief, execution=execution), pack, targets),
             re.sub(r"\W", "_", pack[0].name[:48], flags=re.ASCII),
-            mem_gb=sum(BASE_GB + factor * max(sizes) for factor in at_once),
+            mem_gb=_memory_gb(self.brief.settings, max(sizes), execution),
             n_procs=n_cpus,
         )
         minutes = sum(_MINUTES_PER_RUN + _MINUTES_PER_GB * size for size in sizes)
@@ -133,27 +139,47 @@ class _CheckRuns(SimpleInterface):
         self._brief, self._runs, self._targets = brief, runs, targets
 
     def _run_interface(self, runtime: Any) -> Any:
-        brief, execution = self._brief, self._brief.execution
-        place = self._scratch_place(Path(runtime.cwd))
-        with stop_on_signals(), execution.nipype_logging():
-            scratch = Scratch(None, brief.bids_dir, brief.output_dir, execution.keep_work, place)
-            with closing(scratch):
-                runner = Runner(brief, execution.make_plugin(), scratch, lambda *_: None, self._end)
-                # One by one, so that the job's memory and the node's disk need hold only one.
-                for run in self._runs:
-                    runner.process_into(self._targets[run.name], [run])
+        with stop_on_signals(), self._brief.execution.nipype_logging():
+            # One by one, so that the job's memory and the node's disk need hold only one.
+            for run in self._runs:
+                if own_disk := self._own_disk(run):
+                    self._check(run, own_disk)
+                # Other jobs may fill the node's disk after we have looked.
+                if not own_disk or self._found_no_room(run):
+                    self._check(run, Path(runtime.cwd))
         return runtime
 
-    def _scratch_place(self, shared: Path) -> Path:
-        """Choose the node's own disk, if it has room and nothing is to be kept."""
-        own = Path(os.environ.get("SLURM_TMPDIR") or tempfile.gettempdir())
-        needed = max(scratch_bytes(run, self._brief.settings) for run in self._runs)
-        is_usable = os.access(own, os.W_OK) and free_bytes(own) > needed
-        return own if is_usable and not self._brief.execution.keep_work else shared
+    def _own_disk(self, run: BoldRun) -> Path | None:
+        """Give the node's own folder for scratch files, if it has room and none are to be kept."""
+        folder = Path(os.environ.get("SLURM_TMPDIR") or tempfile.gettempdir())
+        room, settings = free_bytes(folder), self._brief.settings
+        if is_in_memory(folder):  # its files count against the job's memory
+            needed_gb = _memory_gb(settings, size_in_gb(run), self._brief.execution)
+            room = min(room, (available_memory_gb() - needed_gb) * 2**30)
+        is_usable = os.access(folder, os.W_OK) and room > scratch_bytes(run, settings)
+        return folder if is_usable and not self._brief.execution.keep_work else None
+
+    def _check(self, run: BoldRun, place: Path) -> None:
+        brief, execution = self._brief, self._brief.execution
+        scratch = Scratch(None, brief.bids_dir, brief.output_dir, execution.keep_work, place)
+        with closing(scratch):
+            runner = Runner(brief, execution.make_plugin(), scratch, lambda *_: None, self._end)
+            runner.process_into(self._targets[run.name], [run])
+
+    def _found_no_room(self, run: BoldRun) -> bool:
+        record = derivatives.read_record(self._targets[run.name], run)
+        return bool(record and full_disk_in(record))
 
     def _end(self, run: BoldRun, cause: str | None) -> None:
         if cause:
             derivatives.mark_error(self._targets[run.name], run, cause)
+
+
+def _memory_gb(settings: Settings, run_gb: float, in_job: Execution) -> float:
+    """Add up the memory of the largest steps that a job can have under way at once."""
+    factors = sorted((plan_of(step).memory for step in settings.steps), reverse=True)
+    at_once = (in_job.nprocs or 1) // (in_job.omp_nthreads or 1)
+    return sum(BASE_GB + factor * run_gb for factor in factors[:at_once])
 
 
 def _publish_again(record: RunRecord, output_dir: Path, run: BoldRun) -> None:

@@ -1,7 +1,5 @@
 """Why a node failed, in a form that is fit to show."""
 
-import errno
-import os
 import re
 import secrets
 import textwrap
@@ -13,11 +11,11 @@ from typing import Any
 
 from nipype_tsqa.errors import TsqaError
 from nipype_tsqa.io.atomic import write_text
+from nipype_tsqa.io.room import NO_ROOM
 
 _TRACEBACK_HEADING = re.compile(r"^[ \t]*Traceback \(most recent call last\):\n", re.MULTILINE)
 _OUR_ERROR = re.compile(r"nipype_tsqa\.[\w.]+: ")
 _LONGEST_CAUSE = 300
-_NO_ROOM = tuple(map(os.strerror, (errno.ENOSPC, errno.EDQUOT)))
 
 
 @dataclass(frozen=True)
@@ -48,8 +46,8 @@ class NodeFailure:
 
     @property
     def is_disk_full(self) -> bool:
-        """Whether a disk or a quota had no room left."""
-        return self.cause in _NO_ROOM
+        """Whether a disk, a quota or a limit on file sizes had no room left."""
+        return self.cause in NO_ROOM
 
     def __str__(self) -> str:
         return self.cause if self.is_explained else f"Step '{self.node}' failed: {self.reason}"
@@ -91,7 +89,7 @@ def explain_failure(
         The first line of the log file.
     """
     # Whatever else failed after a write found no room is only a consequence.
-    if no_room := next((text for text in _NO_ROOM if text in f"{cause}{details}"), None):
+    if no_room := next((text for text in NO_ROOM if text in f"{cause}{details}"), None):
         return NodeFailure(name, no_room)
     if cause is None:
         exception = last_exception(details)

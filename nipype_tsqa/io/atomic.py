@@ -39,6 +39,10 @@ def atomic_path(path: Path | str) -> Iterator[Path]:
         yield partial
         if not (_spares_unchanged.get() and _same_content(partial, path)):
             partial.replace(path)
+    except OSError as error:
+        if error.errno and not error.filename:  # a write to an open file names none
+            error.filename = str(path)
+        raise
     finally:
         partial.unlink(missing_ok=True)
 

@@ -1,5 +1,6 @@
 """What one diagnostic found in one run: its numbers, and the files that it wrote."""
 
+import io
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -151,8 +152,10 @@ class Result(Generic[StepDetails]):
     def add_array(self, key: str, data: NDArray[Any], description: str, **sidecar: Any) -> str:
         """Write an array that is neither image nor table as ``.npy``, and return its path."""
         path = self.stem(key, ".npy")
+        content = io.BytesIO()  # writing to a file itself, NumPy hides the cause of a failure
+        np.save(content, data, allow_pickle=False)
         with atomic_path(path) as unfinished:
-            np.save(unfinished, data, allow_pickle=False)
+            unfinished.write_bytes(content.getbuffer())
         return self.add_file(key, path, description, **sidecar)
 
     def add_table(

@@ -3,16 +3,19 @@
 import errno
 import os
 import re
+import resource
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from nipype_tsqa.engine.disk import Forecast
 from nipype_tsqa.io.bids import find_runs
+from nipype_tsqa.io.results import Result
 from nipype_tsqa.workflows import Settings
 from tests.engine.studies import Study
 
@@ -81,6 +84,20 @@ def test_full_disk_stops_the_study_with_one_message(tmp_path, monkeypatch, capfd
     assert study.errors()["04"] == "Processing has not finished."
     assert not list(study.out.glob("logs/crash*"))
     assert not study.scratch_files()
+
+
+def test_limit_on_file_sizes_is_named_with_its_folder(tmp_path, capfd):
+    study, limits = Study(tmp_path, 2), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, limits[1]))  # the decoded run has 69 kB
+    try:
+        status = study.run("-w", study.work)
+        with pytest.raises(OSError, match=r"File too large: '.*big\.npy'"):
+            Result("signal", tmp_path / "run").add_array("big", np.zeros(10_000), "")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    (message,) = capfd.readouterr().err.splitlines()
+    assert f"size limit in {study.work} (File too large). Raise 'ulimit -f'" in message
+    assert status == 1
 
 
 def run_unread(module, *arguments):

@@ -1,7 +1,16 @@
 """Jobs of whole runs, with an sbatch that runs each on the spot."""
 
+import errno
+import os
 import re
+from pathlib import Path
+from types import SimpleNamespace
 
+import psutil
+import pytest
+
+from nipype_tsqa.engine import LocalPlugin
+from nipype_tsqa.engine.execution import Execution
 from tests.engine.studies import Study, assert_same_numbers
 
 STEPS = ("--diagnostics", "signal", "scrub", "roi", "--set", "roi.frames=a:task:s0:e0")
@@ -44,3 +53,41 @@ def test_memory_grows_with_the_cpus_that_the_user_asks_for(tmp_path, wrap_comman
     assert ("--time" in one, "--cpus-per-task" in two) == (False, False)
     # 0.25 GB for the job's own process, and 0.3 GB for each worker on so small a run.
     assert [re.search(r"--mem=(\d+)", line)[1] for line in (one, two)] == ["564", "871"]
+
+
+@pytest.mark.parametrize(
+    ("kind", "allowed_mb", "is_full", "places"),
+    [
+        ("ext4", 300, False, {"node"}),
+        ("ext4", 300, True, {"node", "work"}),
+        ("tmpfs", 300, False, {"work"}),
+        ("tmpfs", 2000, False, {"node"}),
+    ],
+)
+def test_scratch_is_on_the_node_if_it_fits(
+    tmp_path, monkeypatch, kind, allowed_mb, is_full, places
+):
+    study, node, log = Study(tmp_path, 1), tmp_path / "node", tmp_path / "places"
+    node.mkdir()
+    disks = [
+        SimpleNamespace(mountpoint=p, fstype=k) for p, k in (("/", "ramfs"), (node.resolve(), kind))
+    ]
+    monkeypatch.setattr(psutil, "disk_partitions", lambda all: disks)
+    monkeypatch.setenv("SLURM_TMPDIR", str(node))
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", str(allowed_mb))
+    # A worker stands in for the job, so that it has these patches.
+    monkeypatch.setattr(Execution, "make_plugin", lambda self: LocalPlugin({"mp_context": "fork"}))
+    open_path = Path.open
+
+    def watch(path, mode="r", *arguments, **options):
+        if "w" in mode and path.name.endswith("prepared_bold.nii"):
+            with open_path(log, "a") as file:
+                print(path.relative_to(tmp_path).parts[0], file=file)
+            if is_full and node in path.parents:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return open_path(path, mode, *arguments, **options)
+
+    monkeypatch.setattr(Path, "open", watch)
+    assert study.run("--plugin", "SLURM", "-w", study.work) == 0
+    assert set(log.read_text().split()) == places
+    assert not list(node.iterdir())
