@@ -22,7 +22,7 @@ _ITERATIONS = 10
 _SETTLED = 0.004  # voxels; what is left after such a change is some ten times less
 _OUTLYING = 8.0  # median residuals
 _SLACK = 0.3  # voxels: what a shift of this size explains, as within a volume, is no outlier
-_DISTRUSTED = 0.8  # of a slice's weight: below it, ask whether the slice has moved
+_DISTRUSTED = 0.8  # of what a slice says: below it, ask whether the slice has moved
 _DISPLACED = 8.0  # times what a slice's own movement explains is no outlier either
 _GAINS = 0.3, 3.0  # of a slice that is used, relative to the other slices
 _MAD_TO_SD = 1.4826
@@ -84,6 +84,8 @@ class LinearModel:
         normals = [probes[:, part] @ self._design[:, part].T for part in slices]
         self._normals = np.array(normals, float).reshape(-1, 36)
         self._totals = self._sums(self._weights) + _TINY
+        # A point says as much about the step as it is steep.
+        self._says = self._slack / self._spread(self._sums(self._weights * self._slack) + _TINY)
         centred = self._values - self._spread(self._sums(weighted) / self._totals)
         self._contrast = self._sums(self._weights * centred * centred)
 
@@ -119,13 +121,14 @@ class LinearModel:
             typical = max(np.partition(sample, len(sample) // 2)[len(sample) // 2], _TINY)
             tolerance = self._slack + np.float32(_OUTLYING**2 * typical)
             weights = self._weights * (tolerance / (tolerance + squares)) ** 2
-            if (self._sums(weights) < _DISTRUSTED * self._totals)[used].any():
+            shares = self._sums(weights * self._says)
+            if (shares[used] < _DISTRUSTED).any():
                 tolerance += _DISPLACED**2 * self._spread(self._displaced(residuals))
                 weights = self._weights * (tolerance / (tolerance + squares)) ** 2
-            used_weights = weights * present
+                shares = self._sums(weights * self._says)
 
-            normal = (self._sums(used_weights) / self._totals @ self._normals).reshape(6, 6)
-            score = free.T @ (self._probes @ (used_weights * residuals))
+            normal = ((shares * used) @ self._normals).reshape(6, 6)
+            score = free.T @ (self._probes @ (weights * present * residuals))
             change = free @ np.linalg.solve(_damped(free.T @ normal @ free), score)
             step = step + change
             if distance(change) < _SETTLED * self._reference.spacing or distance(step) > reach:

@@ -1,6 +1,7 @@
 """Following the head from one volume to the next."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,12 @@ _FAR = 0.6  # voxels: beyond this, the coarse search is the quicker way
 _WIDEST_TURN = np.radians(45)  # no coil leaves room for more
 _MODELS = 8
 _LEAST_EXPLAINED = 0.3
+_WORSE = 0.1  # less explained than in the volume before: the head may be elsewhere
+
+
+class _Settled(NamedTuple):
+    model: LinearModel
+    fit: Fit
 
 
 class Tracker:
@@ -46,27 +53,38 @@ class Tracker:
 
     def restart(self) -> None:
         """Go back to the reference's own pose."""
-        self.pose, self.model = self._home.pose, self._home
+        self.pose, self.model, self._explained = self._home.pose, self._home, 1.0
 
     def follow(self, volume: NDArray) -> Fit | None:
         """Fit a volume and move `pose` to it. Give None, and stay, if it cannot be fitted."""
-        model, searched = self.model, False
-        start = rigid_step(np.linalg.solve(model.pose, self.pose))
+        start = rigid_step(np.linalg.solve(self.model.pose, self.pose))
+        found = self._settle(volume, self.model, start, _FAR * self.reference.spacing)
+        # After a large movement the fine detail no longer overlaps, and may pull nowhere.
+        if found is None or found.fit.explained < self._explained - _WORSE:
+            pose = self._search.find(volume, self.pose, self.free)
+            if _is_possible(pose):
+                model = LinearModel(self.reference, pose, self._blur)
+                candidates = filter(None, [found, self._settle(volume, model, np.zeros(6), np.inf)])
+                found = max(candidates, key=lambda one: one.fit.explained, default=None)
+        if found is None:
+            return None
+        self.model, self._explained = found.model, found.fit.explained
+        self.pose = found.model.pose @ rigid_matrix(found.fit.step)
+        return found.fit
+
+    def _settle(
+        self, volume: NDArray, model: LinearModel, start: NDArray, longest: float
+    ) -> _Settled | None:
+        """Move the model until the volume lies within its reach, by steps of at most `longest`."""
         for _ in range(_MODELS):
             fit = model.fit(volume, start, 2 * self.reach, self.free)
             if fit is None:
                 return None
-            pose = model.pose @ rigid_matrix(fit.step)
             distance = self.reference.distance(fit.step)
-            is_near, is_alike = distance <= self.reach, fit.explained >= _LEAST_EXPLAINED
-            if is_near and is_alike:
-                self.pose, self.model = pose, model
-                return fit
-            if not searched and (distance > _FAR * self.reference.spacing or not is_alike):
-                pose, searched = self._search.find(volume, self.pose, self.free), True
-            elif is_near:
-                return None
-            if not np.trace(pose) > 2 + 2 * np.cos(_WIDEST_TURN):
+            if distance <= self.reach:
+                return _Settled(model, fit) if fit.explained >= _LEAST_EXPLAINED else None
+            pose = model.pose @ rigid_matrix(fit.step)
+            if distance > longest or not _is_possible(pose):
                 return None
             model, start = LinearModel(self.reference, pose, self._blur), np.zeros(6)
         return None
@@ -74,3 +92,7 @@ class Tracker:
     @cached_property
     def _search(self) -> CoarseSearch:
         return CoarseSearch(self.reference)
+
+
+def _is_possible(pose: NDArray) -> bool:
+    return bool(np.trace(pose) > 2 + 2 * np.cos(_WIDEST_TURN))
