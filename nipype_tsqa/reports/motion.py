@@ -89,7 +89,7 @@ def methods(result: Result[MotionDetails]) -> str:
         )
     if details["realigned"]:
         sentences.append(
-            "The volumes were realigned by windowed-sinc interpolation; scanner faults were sought "
+            "The volumes were realigned by 8-point sinc interpolation; scanner faults were sought "
             "in the data as acquired."
         )
     return " ".join(sentences)

@@ -1,4 +1,4 @@
-"""Moving volumes without blurring them: one pass of a windowed sinc along each axis.
+"""Moving volumes without blurring them: one pass of an 8-point sinc along each axis.
 
 A matrix here is 4 x 4 and in voxels. It takes a voxel of the output to its place in the input.
 """
@@ -15,9 +15,9 @@ _REACH = 4  # voxels on either side that the kernel spans
 _STEPS = 2048  # entries of its table per voxel
 _NEGLIGIBLE = 0.003  # voxels
 
-# The shape of the kernel's Kaiser window. The sharp one keeps the noise of a series as it is. The
-# soft one discounts the finest detail, which is aliased and so misleads a fit.
-SHARP, SOFT = 3.0, 7.0
+# The kernel's band, as a share of the Nyquist frequency. The sharp one keeps most of the noise of a
+# series. The soft one discounts the finest detail, which is aliased and so misleads a fit.
+SHARP, SOFT = 0.85, 0.3
 
 
 def realign(
@@ -53,7 +53,7 @@ def realign(
     return realigned
 
 
-def resample(volume: NDArray, matrix: NDArray, window: float = SHARP) -> NDArray[np.float32]:
+def resample(volume: NDArray, matrix: NDArray, band: float = SHARP) -> NDArray[np.float32]:
     """Sample a volume where `matrix`, which turns by well under 90 degrees, sends its voxels.
 
     Examples
@@ -64,7 +64,7 @@ def resample(volume: NDArray, matrix: NDArray, window: float = SHARP) -> NDArray
     >>> resample(ramp, shift)[4:7, 0, 0].round(3)
     array([4.25, 5.25, 6.25], dtype=float32)
     """
-    kernel = _kernel(window)
+    kernel = _kernel(band)
     centring = np.eye(4)
     centring[:3, 3] = (np.array(volume.shape) - 1) / 2
     matrix = np.linalg.solve(centring, matrix @ centring)
@@ -101,10 +101,10 @@ def always_in_view(shape: tuple[int, ...], matrices: NDArray) -> NDArray[np.bool
     return (first <= i) & (i <= last)
 
 
-def slope_taps(window: float) -> NDArray[np.float32]:
-    """Weigh the differences between the voxels 1, 2 and 3 ahead and behind, to give the slope."""
-    kernel, taps = _kernel(window), (_REACH + np.arange(1, _REACH)) * _STEPS
-    return (kernel[taps - _STEPS // 16] - kernel[taps + _STEPS // 16]) * 8
+def slope_taps(band: float) -> NDArray[np.float32]:
+    """Weigh the differences between the voxels 1 to 4 ahead and behind, to give the slope."""
+    kernel, taps = _kernel(band), (_REACH + np.arange(1, _REACH + 1)) * _STEPS
+    return (kernel[taps - _STEPS // 16] - kernel.take(taps + _STEPS // 16, mode="clip")) * 8
 
 
 def _shift_lines(volume: NDArray, shifts: NDArray, kernel: NDArray) -> NDArray[np.float32]:
@@ -139,16 +139,13 @@ def _stretch(volume: NDArray[np.float32], factor: float, kernel: NDArray) -> NDA
 
 
 @cache
-def _kernel(beta: float) -> NDArray[np.float32]:
-    """Tabulate a Kaiser-windowed sinc from -`_REACH` to `_REACH`."""
-    distances = np.arange(-_REACH * _STEPS, _REACH * _STEPS).reshape(-1, _STEPS).T / _STEPS
-    window = np.i0(beta * np.sqrt(1 - (distances / _REACH) ** 2))
-    window /= np.i0(beta)
-    weights = np.sinc(distances) * window
-    # A windowed sinc alone changes smooth images by up to 1%, and shifts them by the wrong
-    # amount. Correct each set of weights, so that it is exact for parabolas.
-    powers = distances[:, None, :] ** np.arange(3)[:, None]
-    excess = powers @ weights[..., None] - [[1], [0], [0]]
-    spread = (powers * window[:, None]).swapaxes(1, 2)
-    weights -= (spread @ np.linalg.solve(powers @ spread, excess))[..., 0]
-    return np.append(weights.T, 0).astype(np.float32)
+def _kernel(band: float) -> NDArray[np.float32]:
+    """Tabulate from -`_REACH` to `_REACH` the weights that best shift the waves in a `band`.
+
+    It is a sinc that is cut short with the least harm. Slow waves count most, as in an image.
+    """
+    frequencies = np.pi * band * np.linspace(0.001, 1, 64)[:, None]
+    taps, shifts = np.arange(-_REACH, _REACH), -np.arange(_STEPS) / _STEPS
+    given, wanted = (np.exp(1j * frequencies * at) / frequencies**1.5 for at in (taps, shifts))
+    given, wanted = (np.vstack([waves.real, waves.imag]) for waves in (given, wanted))
+    return np.append(np.linalg.lstsq(given, wanted)[0], 0).astype(np.float32)
