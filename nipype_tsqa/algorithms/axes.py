@@ -86,6 +86,17 @@ def kept_volumes(
     return kept
 
 
+def without_slices(mask: NDArray, slice_axis: int, slices: list[int]) -> NDArray:
+    """Take lost slices out of a mask, unless that leaves nothing."""
+    if max(slices, default=0) >= (n_slices := mask.shape[slice_axis]):
+        raise SettingsError(
+            f"lost_slices has {max(slices)}, but the slices are 0 to {n_slices - 1}."
+        )
+    sound = mask.copy()
+    np.moveaxis(sound, slice_axis, 0)[slices] = False
+    return sound if sound.any() else mask
+
+
 def voxel_table(data: NDArray) -> NDArray:
     """View an (i, j, k, t) run as (volumes, voxels), with the voxels in Fortran order."""
     return data.reshape(-1, data.shape[3], order="F").T

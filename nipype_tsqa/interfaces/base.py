@@ -102,6 +102,15 @@ def excluded_volumes_input() -> Any:
     )
 
 
+def lost_slices_input() -> Any:
+    """Declare ``lost_slices``."""
+    return traits.Dict(
+        traits.Range(low=0),
+        traits.List(traits.Range(low=0)),
+        desc="slices to leave out of the statistics, each with the volumes that lack it",
+    )
+
+
 class DiagnosticOutputSpec(TraitedSpec):
     """The outputs that every diagnostic has."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from nipype.interfaces.base import File, traits
 from numpy.typing import NDArray
 
-from nipype_tsqa.algorithms.axes import kept_volumes
+from nipype_tsqa.algorithms.axes import kept_volumes, without_slices
 from nipype_tsqa.algorithms.oscillation import find_oscillations, task_courses
 from nipype_tsqa.algorithms.signal import (
     SignalMeasures,
@@ -16,7 +16,7 @@ from nipype_tsqa.algorithms.signal import (
     remeasure_slices,
     sample_carpet,
 )
-from nipype_tsqa.errors import InputError, SettingsError
+from nipype_tsqa.errors import InputError
 from nipype_tsqa.interfaces.base import (
     Diagnostic,
     DiagnosticInputSpec,
@@ -24,6 +24,7 @@ from nipype_tsqa.interfaces.base import (
     InputFile,
     dummy_scans_input,
     excluded_volumes_input,
+    lost_slices_input,
     run_input,
 )
 from nipype_tsqa.interfaces.inputs import given_or_automatic_mask
@@ -47,11 +48,7 @@ class _SignalMetricsInputSpec(DiagnosticInputSpec):
     metadata = traits.Dict(desc="BIDS metadata, for TaskName (default: the image's sidecars)")
     dummy_scans = dummy_scans_input()
     excluded_volumes = excluded_volumes_input()
-    lost_slices = traits.Dict(
-        traits.Range(low=0),
-        traits.List(traits.Range(low=0)),
-        desc="slices to leave out of the statistics, each with the volumes that lack it",
-    )
+    lost_slices = lost_slices_input()
 
 
 class _SignalMetricsOutputSpec(DiagnosticOutputSpec):
@@ -73,7 +70,7 @@ class SignalMetrics(Diagnostic):
         kept = kept_volumes(series.n_volumes, dummy_scans, excluded)
         mask = given_or_automatic_mask(series, self._option("mask_file"), dummy_scans, excluded)
         lost, slice_axis = self._option("lost_slices", {}), series.geometry.slice_axis
-        sound = _without_slices(mask, slice_axis, list(lost))
+        sound = without_slices(mask, slice_axis, list(lost))
         measures = measure_signal(
             series.data, sound, dummy_scans, self.inputs.num_threads, excluded
         )
@@ -140,16 +137,6 @@ def _read_task(path: str | None, n_volumes: int, repetition_time: float) -> NDAr
     if events is None or not events.names:
         return None
     return task_courses(events.names, events.onsets, events.lengths, n_volumes)
-
-
-def _without_slices(mask: NDArray, slice_axis: int, slices: list[int]) -> NDArray:
-    if max(slices, default=0) >= (n_slices := mask.shape[slice_axis]):
-        raise SettingsError(
-            f"lost_slices has {max(slices)}, but the slices are 0 to {n_slices - 1}."
-        )
-    sound = mask.copy()
-    np.moveaxis(sound, slice_axis, 0)[slices] = False
-    return sound if sound.any() else mask
 
 
 def _why_no_tsnr(tsnr: NDArray, n_steady: int) -> str | None:

@@ -7,7 +7,7 @@ from nipype import Workflow
 from nipype_tsqa.interfaces.motion import HeadMotion
 from nipype_tsqa.workflows.plan import USUAL_RUN_GB, Plan
 
-_FROM_PREPARE = ("mask_file", "dummy_scans", "excluded_volumes")
+_FROM_PREPARE = ("mask_file", "dummy_scans", "excluded_volumes", "lost_slices")
 _BY_NAME = (*_FROM_PREPARE, "metadata", "source_file", "events_file", "confounds_file")
 
 PLAN = Plan(
@@ -19,8 +19,7 @@ PLAN = Plan(
     memory=1.3,
     effort=3,
     series=lambda options: options["save_realigned"],
-    provides={"realigned_file": "realigned_file", "realigned": "realigned"},
-    optional=("excluded_volumes",),
+    provides={"realigned_file": "realigned_file"},
 )
 
 
@@ -35,7 +34,8 @@ def init_motion_wf(
     """Build a workflow that measures head motion, and by default realigns the run.
 
     ``inputnode`` has ``bold_file``, and optionally ``mask_file``, ``dummy_scans``,
-    ``excluded_volumes``, ``metadata``, ``source_file``, ``events_file`` and ``confounds_file``.
+    ``excluded_volumes``, ``lost_slices``, ``metadata``, ``source_file``, ``events_file`` and
+    ``confounds_file``.
     ``outputnode`` has the outputs of `~nipype_tsqa.interfaces.HeadMotion`.
 
     Parameters

@@ -34,14 +34,14 @@ class Breathing:
         The frequencies that were removed.
     axis : int
         The translation in which it was found.
-    displacement : array of shape (t,)
-        Power's FD without it.
+    parameters : array of shape (t, 6)
+        Without it.
     """
 
     frequency: float
     band: tuple[float, float]
     axis: int
-    displacement: NDArray[np.float64]
+    parameters: NDArray[np.float64]
 
 
 def find_breathing(
@@ -51,7 +51,7 @@ def find_breathing(
     rates: tuple[float, float] = BREATHS_PER_MINUTE,
     radius: float = HEAD_RADIUS,
 ) -> Breathing | None:
-    """Look for breathing in the motion parameters, and take it out of the displacement.
+    """Look for breathing in the motion parameters, and take it out of them.
 
     A notch filter would shorten each real movement and ring around it. Here the band is fitted
     to the steps between the movements and subtracted, so these keep their size and their place.
@@ -101,14 +101,15 @@ def find_breathing(
     if not peaked[axis] or amplitudes[axis] < _LEAST_STEP * radius:
         return None
     frequency = float(np.average(frequencies[band], weights=power[band, axis] ** 2))
-    # The field changes the other parameters less. What rocks more than that is the head.
+    # The field changes the other parameters no more. What rocks beyond that is the head.
     times = repetition_time * known[1:]
-    for index in np.flatnonzero(peaked & (amplitudes <= amplitudes[axis])):
-        steps[:, index] -= _fit_band(centred[:, index], calm[:, index], times, frequencies[band])
-    displacement = np.full(len(parameters), np.nan)
-    displacement[known[1:]] = np.abs(steps).sum(axis=1)
+    apparent = np.zeros(parameters.shape)
+    for index in np.flatnonzero(peaked):
+        wave = _fit_band(centred[:, index], calm[:, index], times, frequencies[band])
+        apparent[known[1:], index] = min(amplitudes[axis] / amplitudes[index], 1) * np.cumsum(wave)
+    filtered = parameters - apparent / in_mm(np.ones(6), radius)
     low, high = frequencies[band][[0, -1]].tolist()
-    return Breathing(frequency, (low, high), int(axis), displacement)
+    return Breathing(frequency, (low, high), int(axis), filtered)
 
 
 def _has_peak(power: NDArray, band: NDArray[np.bool_], usual: NDArray[np.bool_]) -> NDArray:

@@ -1,5 +1,6 @@
 """Estimating where the head is in each volume of a run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ _LEAST_VOLUMES = 3
 _LEAST_VOXELS = 3  # along each axis: the outer ones are not fitted
 _MARGIN = 0.1  # of the mask's longest side
 _WITNESSES = 5
+_NO_FEATURES = "The volumes share no features with the reference by which motion could be followed."
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ def estimate_motion(
     *,
     reference: int | NDArray | None = None,
     usable: NDArray[np.bool_] | None = None,
+    excluded: Sequence[int] = (),
     slice_axis: int = 2,
 ) -> MotionEstimate:
     """Estimate the rigid motion of the head in an (i, j, k, t) run.
@@ -68,7 +71,9 @@ def estimate_motion(
     reference : int or array of shape (i, j, k), optional
         A volume's index, or an image of the run's contrast. By default, a calm usable volume.
     usable : array of shape (t,), optional
-        False for start-up and damaged volumes. They are fitted if they can be, but decide nothing.
+        False for start-up volumes. They are fitted if they can be, but decide nothing.
+    excluded : sequence of int
+        Volumes that are not fitted: what is left of a partial one may fit, but means nothing.
     slice_axis : int
 
     Raises
@@ -86,13 +91,16 @@ def estimate_motion(
     array([0., 0., 0., 0., 1., 1.])
     """
     n_volumes = data.shape[3]
-    usable = np.ones(n_volumes, bool) if usable is None else usable
+    wanted = ~np.isin(np.arange(n_volumes), excluded)
+    usable = wanted if usable is None else usable & wanted
     _require_enough(data.shape, int(usable.sum()))
     if reference is None:
         reference = calmest_volume(data, mask, usable, slice_axis)
     index = None if isinstance(reference, np.ndarray) else int(reference)
     if index is not None and not 0 <= index < n_volumes:
         raise SettingsError(f"reference is {index}, but the volumes are 0 to {n_volumes - 1}.")
+    if index is not None and not wanted[index]:
+        raise SettingsError(f"reference is {index}, but that volume is damaged. Choose another.")
     image = np.array(reference if index is None else data[..., index], np.float32)
 
     # From here on, volumes are cut down to the head and have their slices first.
@@ -100,7 +108,8 @@ def estimate_motion(
     box = _box_around(mask, voxel_size)
     axes = [slice_axis, *(axis for axis in (2, 1, 0) if axis != slice_axis)]
     target = Reference(image[box].transpose(axes), mask[box].transpose(axes), voxel_size[axes])
-    poses, n_free, is_pooled = _find_poses(data[box].transpose(3, *axes), target, index, usable)
+    volumes = data[box].transpose(3, *axes)
+    poses, n_free, is_pooled = _find_poses(volumes, target, index, usable, wanted)
 
     to_box = np.eye(4)
     to_box[:3, 3] = [-side.start for side in box]
@@ -110,7 +119,7 @@ def estimate_motion(
 
 
 def _find_poses(
-    volumes: NDArray, reference: Reference, index: int | None, usable: NDArray[np.bool_]
+    volumes: NDArray, reference: Reference, index: int | None, usable: NDArray, wanted: NDArray
 ) -> tuple[NDArray[np.float64], int, bool]:
     """Give each volume's pose, the degrees of freedom, and whether the poses were pooled."""
     start = index or 0
@@ -121,20 +130,20 @@ def _find_poses(
     witnesses = [np.ascontiguousarray(volumes[others[rank]], np.float32) for rank in ranks]
     calibration = calibrated_tracker(reference, witnesses)
     if calibration is None:
-        raise NotApplicableError(
-            "The volumes share no features with the reference by which motion could be followed."
-        )
+        raise NotApplicableError(_NO_FEATURES)
     tracker, covariance = calibration
 
     poses = np.full((len(volumes), 4, 4), np.nan)
     for order in (range(start, len(volumes)), range(start - 1, -1, -1)):
         tracker.restart()
-        for volume in order:
+        for volume in filter(wanted.item, order):
             if volume == index or tracker.follow(np.ascontiguousarray(volumes[volume], np.float32)):
                 poses[volume] = tracker.pose
 
     fitted = np.isfinite(poses[:, 0, 0])
-    steps = pool_noise(rigid_step(poses[fitted]), covariance) if fitted.any() else None
+    if np.count_nonzero(fitted & usable) < 2:
+        raise NotApplicableError(_NO_FEATURES)
+    steps = pool_noise(rigid_step(poses[fitted]), covariance)
     if steps is not None:
         poses[fitted] = [rigid_matrix(step) for step in steps]
         if index is not None:

@@ -13,6 +13,7 @@ from nipype_tsqa.io.results import Result
 _TRANSFORMS = "from-orig_to-boldref_mode-image_desc-hmc_xfm"
 # Below this median ratio of mean to noise, the mean has been removed.
 _LEAST_TSNR = 1.0
+_LEAST_VOLUMES = 3
 
 
 def write_transforms(
@@ -57,13 +58,14 @@ def write_realigned(
             "desc-realigned_bold",
             load_series(path).data if hand_on else blocks,
             geometry,
-            "The run, with each volume moved to the position of the reference by a windowed sinc.",
+            "The run, with each volume moved to the position of the reference by an 8-point sinc.",
             n_threads,
         )
 
     tsnr = realigned.tsnr()
     defined = tsnr[mask & np.isfinite(tsnr)]
-    if defined.size and (median := float(np.median(defined))) >= _LEAST_TSNR:
+    is_measured = defined.size and usable.sum() >= _LEAST_VOLUMES
+    if is_measured and (median := float(np.median(defined))) >= _LEAST_TSNR:
         result.metrics["tsnr_realigned_median"] = median
         outputs["tsnr_file"] = result.add_image(
             TSNR_MAP,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nipype_tsqa.algorithms.axes import kept_volumes
+from nipype_tsqa.algorithms.axes import kept_volumes, without_slices
 from nipype_tsqa.algorithms.motion import (
     PARAMETERS,
     MotionEstimate,
@@ -84,10 +84,7 @@ class HeadMotion(Diagnostic):
                 traces.compare_with_task(conditions, repetition_time)
         traces.summarise(inputs.fd_threshold)
         result.details["realigned"] = "realigned_file" in outputs
-        return outputs | {
-            "timeseries_file": traces.write(),
-            "realigned": result.details["realigned"],
-        }
+        return outputs | {"timeseries_file": traces.write()}
 
     def _dummy_scans(self) -> int:
         return self._option("dummy_scans", 0)
@@ -123,17 +120,19 @@ class HeadMotion(Diagnostic):
         """Give the columns and the outputs that come from the images."""
         inputs, geometry = self.inputs, series.geometry
         self._require_raw(geometry)
-        mask = given_or_automatic_mask(series, self._option("mask_file"), self._dummy_scans())
+        mask = given_or_automatic_mask(
+            series, self._option("mask_file"), self._dummy_scans(), self._excluded()
+        )
+        sound = without_slices(mask, geometry.slice_axis, list(self._option("lost_slices", {})))
         motion = estimate_motion(
             series.data,
             geometry.voxel_size,
             mask,
             reference=self._reference(geometry),
             usable=usable,
+            excluded=self._excluded(),
             slice_axis=geometry.slice_axis,
         )
-        # What is left of a blank or partial volume may fit, but its position means nothing.
-        motion.matrices[self._excluded()] = np.nan
         _note_estimate(result.details, motion, usable)
         outputs = write_transforms(result, motion, geometry)
         if inputs.realign or inputs.save_realigned:
@@ -141,8 +140,8 @@ class HeadMotion(Diagnostic):
                 result,
                 series,
                 motion.matrices,
-                usable,
-                mask,
+                usable & motion.fitted,
+                sound,
                 hand_on=inputs.realign,
                 publish=inputs.save_realigned,
                 n_threads=inputs.num_threads,

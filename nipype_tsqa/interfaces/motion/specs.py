@@ -10,6 +10,7 @@ from nipype_tsqa.interfaces.base import (
     InputFile,
     dummy_scans_input,
     excluded_volumes_input,
+    lost_slices_input,
     run_input,
 )
 from nipype_tsqa.interfaces.kinds import OneOf
@@ -23,6 +24,7 @@ class HeadMotionInputSpec(DiagnosticInputSpec):
     mask_file = InputFile(desc="brain mask on the run's grid (default: made from the run)")
     dummy_scans = dummy_scans_input()
     excluded_volumes = excluded_volumes_input()
+    lost_slices = lost_slices_input()
     reference = OneOf(
         traits.Enum("auto"),
         traits.Range(low=0),
@@ -80,5 +82,4 @@ class HeadMotionOutputSpec(DiagnosticOutputSpec):
     reference_file = File(exists=True, desc="the image that the volumes were compared with")
     out_file = File(exists=True, desc="the realigned series, with save_realigned")
     realigned_file = File(exists=True, desc="the same as uncompressed float32, with realign")
-    realigned = traits.Bool(desc="whether there is a realigned_file")
     tsnr_file = File(exists=True, desc="each voxel's tSNR after realignment")

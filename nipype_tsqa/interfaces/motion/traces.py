@@ -1,13 +1,13 @@
 """The columns of motion, wherever they come from, and what is read from them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nipype_tsqa.algorithms.motion import PARAMETERS
+from nipype_tsqa.algorithms.motion import PARAMETERS, framewise_displacement
 from nipype_tsqa.algorithms.motion.breathing import find_breathing
 from nipype_tsqa.algorithms.motion.task import find_task_motion
 from nipype_tsqa.io.details.motion import FD, FILTERED_FD, UNFITTED, MotionDetails, StoredTaskMotion
@@ -49,6 +49,7 @@ class Traces:
     columns: dict[str, NDArray]
     usable: NDArray[np.bool_]
     radius: float
+    _filtered: NDArray | None = field(default=None, init=False)
 
     def filter_breathing(
         self, repetition_time: float, axes: Sequence[int], rates: tuple[float, float]
@@ -57,8 +58,9 @@ class Traces:
         found = find_breathing(self._parameters(), repetition_time, axes, rates, self.radius)
         if found:
             # It is unknown up to the first usable volume, where nothing is filtered.
-            filtered = found.displacement
+            filtered = framewise_displacement(found.parameters, self.radius)
             self.columns[FILTERED_FD] = np.where(np.isnan(filtered), self.columns[FD], filtered)
+            self._filtered = found.parameters
             self.result.metrics["breathing_rate"] = 60 * found.frequency
             self.result.details["breathing"] = {
                 "parameter": PARAMETERS[found.axis],
@@ -68,9 +70,8 @@ class Traces:
     def compare_with_task(self, conditions: Mapping[str, NDArray], repetition_time: float) -> None:
         """Note the motion that follows one of the `conditions` most."""
         displacement = self._steps(FILTERED_FD if FILTERED_FD in self.columns else FD)
-        found = find_task_motion(
-            self._parameters(), displacement, conditions, repetition_time, self.radius
-        )
+        parameters = self._parameters() if self._filtered is None else self._filtered
+        found = find_task_motion(parameters, displacement, conditions, repetition_time, self.radius)
         if found:
             self.result.metrics["task_motion_score"] = found.score
             if found.is_clear:
