@@ -132,11 +132,16 @@ def _call(command: list[str], text: str = "") -> str:
             timeout=_TIMEOUT_SECONDS,
             start_new_session=True,  # out of reach of a second Ctrl-C
         )
-    except subprocess.TimeoutExpired:
-        raise SlurmError(f"{command[0]} timed out") from None
+    except subprocess.TimeoutExpired as error:
+        # At the cluster's MaxJobCount sbatch says so, and then tries for two minutes itself.
+        raise SlurmError(f"{command[0]} timed out. {_one_line(error.stderr)}".strip()) from None
     except OSError as error:
         raise SlurmError(f"{command[0]} could not be started: {error.strerror}") from None
     if process.returncode:
-        message = " ".join(process.stderr.decode(errors="replace").split())
+        message = _one_line(process.stderr)
         raise SlurmError(message or f"{command[0]} exited with status {process.returncode}")
     return process.stdout.decode(errors="replace")
+
+
+def _one_line(output: bytes | None) -> str:
+    return " ".join((output or b"").decode(errors="replace").split())

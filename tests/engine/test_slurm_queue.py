@@ -2,7 +2,7 @@
 
 import pytest
 
-from nipype_tsqa.engine import NodesFailedError, SlurmPlugin
+from nipype_tsqa.engine import NodesFailedError, SlurmPlugin, slurm_commands
 from nipype_tsqa.engine.slurm_commands import SlurmError
 from nipype_tsqa.engine.slurm_options import chosen_options, read_template
 from nipype_tsqa.engine.slurm_states import JobStatus
@@ -99,6 +99,15 @@ def test_a_long_wait_is_told_once_and_borne(tmp_path, calls, wrap_command, caplo
 )
 def test_full_queue_is_told_from_a_refusal(message, is_full):
     assert SlurmError(message).is_queue_full == is_full
+
+
+def test_sbatch_that_keeps_trying_has_met_a_full_queue(wrap_command, monkeypatch):
+    monkeypatch.setattr(slurm_commands, "_TIMEOUT_SECONDS", 1)
+    complaint = "Slurm temporarily unable to accept job, sleeping and retrying"
+    wrap_command("sbatch", f"echo 'sbatch: error: {complaint}' >&2; exec sleep 60")
+    with pytest.raises(SlurmError, match="timed out") as caught:
+        slurm_commands.submit([], "")
+    assert caught.value.is_queue_full
 
 
 def test_at_the_submit_limit_each_job_waits_for_the_one_before(tmp_path, calls, wrap_command):
