@@ -76,7 +76,9 @@ def test_a_log_gets_plain_lines_and_the_input_is_untouched():
     command = [*COMMAND, "bids", "out", "participant", *ONE]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
-    assert done.stdout.splitlines() == [
+    forecast, *lines = done.stdout.splitlines()
+    assert forecast.endswith("kB will be written to out.")
+    assert lines == [
         "Checking 1 run.",
         "[1/1] sub-01_task-rest: pass",
         "",
