@@ -1,5 +1,7 @@
 """Squared differences between successive volumes, by volume and by slice (tsdiffana)."""
 
+from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import nibabel as nb
@@ -7,7 +9,7 @@ import numpy as np
 from nibabel.spatialimages import SpatialImage
 from numpy.typing import ArrayLike, NDArray
 
-from nipype_tsqa.algorithms.axes import steady_volumes, time_and_slice_axes, working_dtype
+from nipype_tsqa.algorithms.axes import kept_volumes, time_and_slice_axes, working_dtype
 from nipype_tsqa.algorithms.blocks import block_slices, map_blocks
 from nipype_tsqa.errors import NotApplicableError, SettingsError
 
@@ -21,6 +23,7 @@ def time_slice_diffs(
     slice_axis: int | None = None,
     *,
     dummy_scans: int = 0,
+    excluded_volumes: Iterable[int] = (),
     n_threads: int = 1,
 ) -> dict[str, NDArray[np.float64]]:
     """Measure how much each volume and each slice changes from one time point to the next.
@@ -37,6 +40,8 @@ def time_slice_diffs(
         The axis of the slices. By default, the last one that is not time.
     dummy_scans : int
         Volumes at the start to leave out of the two maps. The series keep them.
+    excluded_volumes : iterable of int
+        Further volumes to leave out of them.
     n_threads : int
         Threads to use.
 
@@ -72,7 +77,8 @@ def time_slice_diffs(
     time_axis, slice_axis = time_and_slice_axes(arr.ndim, time_axis, slice_axis)
     series = np.moveaxis(arr, (time_axis, slice_axis), (0, 1))
     n_times, n_slices = series.shape[:2]
-    if n_times - steady_volumes(dummy_scans, n_times).start < 2 or not arr.size:
+    counted = counted_differences(n_times, dummy_scans, excluded_volumes)
+    if not counted.any() or not arr.size:
         raise NotApplicableError("Time differences need at least 2 steady-state volumes.")
     dtype, in_slice = working_dtype(arr.dtype), tuple(range(2, arr.ndim))
 
@@ -87,15 +93,15 @@ def time_slice_diffs(
             squares = _squared_difference(series[later], series[block], dtype)
             slice_means[block] = squares.mean(axis=in_slice, dtype=np.float64)
             volume_means[later] = series[later].mean(axis=(1, *in_slice), dtype=np.float64)
-            for volume in squares[max(dummy_scans - block.start, 0) :]:
+            for volume in compress(squares, counted[block]):
                 total += volume
         return total
 
     blocks = block_slices(n_times - 1, series[0].size)
     shares = [blocks[start::n_threads] for start in range(n_threads)]
-    mean_map = np.sum(map_blocks(measure, shares, n_threads), axis=0) / (n_times - 1 - dummy_scans)
+    mean_map = np.sum(map_blocks(measure, shares, n_threads), axis=0) / counted.sum()
 
-    worst = dummy_scans + np.nan_to_num(slice_means[dummy_scans:], nan=-1).argmax(axis=0)
+    worst = np.flatnonzero(counted)[np.nan_to_num(slice_means[counted], nan=-1).argmax(axis=0)]
     slices = np.arange(n_slices)
     max_map = _squared_difference(series[worst + 1, slices], series[worst, slices], np.float64)
 
@@ -107,6 +113,20 @@ def time_slice_diffs(
         "diff2_mean_vol": np.moveaxis(mean_map, 0, place),
         "slice_diff2_max_vol": np.moveaxis(max_map, 0, place),
     }
+
+
+def counted_differences(
+    n_volumes: int, dummy_scans: int, excluded_volumes: Iterable[int]
+) -> NDArray[np.bool_]:
+    """Mark the differences between two volumes that both count.
+
+    Examples
+    --------
+    >>> counted_differences(6, 1, [3]).tolist()
+    [False, True, False, False, True]
+    """
+    is_kept = np.isin(np.arange(n_volumes), kept_volumes(n_volumes, dummy_scans, excluded_volumes))
+    return is_kept[1:] & is_kept[:-1]
 
 
 def time_slice_diffs_image(

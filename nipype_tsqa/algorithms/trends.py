@@ -23,3 +23,8 @@ def running_median(values: NDArray, reach: int) -> NDArray:
     """Give the median of each value and `reach` more on either side, mirrored at the ends."""
     windows = sliding_window_view(np.pad(values, reach, mode="reflect"), 2 * reach + 1)
     return np.median(windows, axis=1)
+
+
+def robust_deviation(values: NDArray) -> float:
+    """Estimate a standard deviation from the median distance to the median."""
+    return 1.4826 * float(np.median(np.abs(values - np.median(values))))

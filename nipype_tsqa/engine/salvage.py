@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from nipype_tsqa.diagnostics import PREPARE
+from nipype_tsqa.interfaces.prepare import PREPARED
 from nipype_tsqa.interfaces.summary import SummarizeRun
 from nipype_tsqa.io import derivatives
 from nipype_tsqa.io.bids import BoldRun
@@ -46,6 +47,7 @@ def salvage(
         kept.append(Result(step, prefix, skipped=f"It depends on {causes}, which failed."))
     summary = SummarizeRun(
         result_files=[str(files[step]) for step in settings.steps if step in files],
+        bold_file=f"{prefix}_{PREPARED}.nii",
         kept_results=kept,
         failed=dict(failed),
         limits=dict(settings.limits),

@@ -74,6 +74,14 @@ def _load_with_axes(
     return RunArray(data, geometry, time_axis, slice_axis)
 
 
+def read_brain_mask(mask_file: str, geometry: Geometry) -> NDArray[np.bool_]:
+    """Read a mask on a run's grid, and refuse an empty one."""
+    mask = load_mask(mask_file, geometry)
+    if not mask.any():
+        raise InputError(f"{mask_file}: the mask is empty. Give one that covers the brain.")
+    return mask
+
+
 def given_or_automatic_mask(
     series: Series,
     mask_file: str | None,
@@ -83,10 +91,7 @@ def given_or_automatic_mask(
 ) -> NDArray[np.bool_]:
     """Read a run's brain mask, or make one. It is never empty."""
     if mask_file:
-        mask = load_mask(mask_file, series.geometry)
-        if not mask.any():
-            raise InputError(f"{mask_file}: the mask is empty. Give one that covers the brain.")
-        return mask
+        return read_brain_mask(mask_file, series.geometry)
     if method == "afni":
         kept = kept_volumes(series.n_volumes, dummy_scans, excluded_volumes)
         mask = automask(mean_absolute(series.data, kept))

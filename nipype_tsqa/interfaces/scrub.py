@@ -9,17 +9,16 @@ from nipype.interfaces.base import File, traits
 from numpy.typing import NDArray
 
 from nipype_tsqa.algorithms.scrub import Scrubbed, scrub
-from nipype_tsqa.errors import InputError
 from nipype_tsqa.interfaces.base import (
     DiagnosticOutputSpec,
     InputFile,
     dummy_scans_input,
     excluded_volumes_input,
 )
-from nipype_tsqa.interfaces.inputs import AxesDiagnostic, AxesInputSpec
+from nipype_tsqa.interfaces.inputs import AxesDiagnostic, AxesInputSpec, read_brain_mask
 from nipype_tsqa.interfaces.kinds import OneOf
 from nipype_tsqa.io.details.scrub import FlaggedSlice, ScrubDetails
-from nipype_tsqa.io.images import Geometry, load_mask, require_memory
+from nipype_tsqa.io.images import Geometry, require_memory
 from nipype_tsqa.io.results import Column, Result, slice_columns
 
 _LOGGER = logging.getLogger("nipype.interface")
@@ -126,10 +125,7 @@ class VarianceScrub(AxesDiagnostic):
         mask_file = self._option("mask_file")
         if not mask_file or self.inputs.var_threshold != "auto":
             return None
-        mask = load_mask(mask_file, geometry)
-        if not mask.any():
-            raise InputError(f"{mask_file}: the mask is empty. Give one that covers the brain.")
-        return mask
+        return read_brain_mask(mask_file, geometry)
 
 
 def _flagged_slices(scrubbed: Scrubbed) -> list[FlaggedSlice]:

@@ -80,6 +80,8 @@ class SignalMetrics(Diagnostic):
             "excluded_volumes": sorted({at for at in excluded if at >= dummy_scans}),
             "constant_percent": 100 * np.isnan(measures.tsnr[sound]).mean() if len(kept) > 1 else 0,
         }
+        if not series.geometry.is_surface:
+            result.details["voxel_volume"] = float(np.prod(series.geometry.voxel_size))
         if len(kept) < _FEWEST_FOR_NOISE:
             measures.std_dvars[:] = np.nan
         if reason := _why_no_tsnr(measures.tsnr[sound], len(kept)):

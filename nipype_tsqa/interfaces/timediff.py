@@ -1,23 +1,34 @@
 """Differences between successive volumes, by volume and by slice."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from nipype.interfaces.base import File
 from numpy.typing import NDArray
 
-from nipype_tsqa.algorithms.timediff import time_slice_diffs
-from nipype_tsqa.interfaces.base import DiagnosticOutputSpec, dummy_scans_input
-from nipype_tsqa.interfaces.inputs import AxesDiagnostic, AxesInputSpec, RunArray
+from nipype_tsqa.algorithms.axes import kept_volumes
+from nipype_tsqa.algorithms.changes import find_changes
+from nipype_tsqa.algorithms.timediff import counted_differences, time_slice_diffs
+from nipype_tsqa.interfaces.base import (
+    DiagnosticOutputSpec,
+    InputFile,
+    dummy_scans_input,
+    excluded_volumes_input,
+)
+from nipype_tsqa.interfaces.inputs import AxesDiagnostic, AxesInputSpec, RunArray, read_brain_mask
 from nipype_tsqa.io.details.timediff import SLICE_DIFFERENCES, TimediffDetails
 from nipype_tsqa.io.images import Geometry
 from nipype_tsqa.io.results import Column, Result, slice_columns
 
 _SQUARED = "arbitrary^2"
+_USUAL_TR = 2.0
 
 
 class _TimeSliceDiffsInputSpec(AxesInputSpec):
     dummy_scans = dummy_scans_input()
+    excluded_volumes = excluded_volumes_input()
+    mask_file = InputFile(desc="the brain: with it, the evidence for incidents is gathered too")
 
 
 class _TimeSliceDiffsOutputSpec(DiagnosticOutputSpec):
@@ -39,18 +50,29 @@ class TimeSliceDiffs(AxesDiagnostic):
 
     def _analyse(self, result: Result[TimediffDetails]) -> dict[str, Any]:
         run = self._load(result)
-        dummy_scans = self._option("dummy_scans", 0)
+        dummy_scans, excluded = self._option("dummy_scans", 0), self._option("excluded_volumes", [])
         diffs = time_slice_diffs(
             run.data,
             run.time_axis,
             run.slice_axis,
             dummy_scans=dummy_scans,
+            excluded_volumes=excluded,
             n_threads=self.inputs.num_threads,
         )
-        steady = diffs["volume_mean_diff2"][dummy_scans:]
+        n_volumes = run.data.shape[run.time_axis]
+        steady = diffs["volume_mean_diff2"][counted_differences(n_volumes, dummy_scans, excluded)]
         typical = np.median(steady)
         result.metrics = {"diff2_max_ratio": steady.max() / typical if typical else None}
-        result.details = {"dummy_scans": dummy_scans}
+        result.details = {"dummy_scans": dummy_scans, "excluded_volumes": excluded}
+        if (mask_file := self._option("mask_file")) and (run.data.ndim, run.time_axis) == (4, 3):
+            changes = find_changes(
+                run.data,
+                read_brain_mask(mask_file, run.geometry),
+                run.slice_axis,
+                kept_volumes(n_volumes, dummy_scans, excluded),
+                run.geometry.repetition_time or _USUAL_TR,
+            )
+            result.details["changes"] = [asdict(change) for change in changes]
 
         change = "Mean squared difference from the volume before"
         columns = {

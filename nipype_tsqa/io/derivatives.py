@@ -36,7 +36,9 @@ TIMESERIES_KEY = "desc-tsqa_timeseries"
 _SET_ASIDE_PREFIX = ".earlier-"
 _PNG_ENDING = b"IEND\xaeB`\x82"
 
-_SUFFIXES = {"boldmap", "metrics", "timeseries"}.union(*(s.suffixes for s in STEPS.values()))
+_SUFFIXES = {"boldmap", "incidents", "metrics", "planes", "timeseries"}.union(
+    *(s.suffixes for s in STEPS.values())
+)
 # What BIDS has no name for yet: also CIFTI files with their sidecars, and fMRIPrep's cohorts. The
 # validator needs "figures" without a slash.
 BIDS_IGNORE = (

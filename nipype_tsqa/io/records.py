@@ -9,9 +9,10 @@ from typing import Any, Literal, Self, get_args
 
 from nipype_tsqa._version import __version__
 from nipype_tsqa.algorithms.evidence import ordered
-from nipype_tsqa.diagnostics import STEPS
+from nipype_tsqa.diagnostics import STEPS, SUMMARY
 from nipype_tsqa.errors import InputError, TsqaError
 from nipype_tsqa.io.atomic import write_json
+from nipype_tsqa.io.incidents import Incident
 from nipype_tsqa.io.migrations import FORMAT_VERSION, READABLE_VERSIONS, migrate
 from nipype_tsqa.io.results import Result, from_stored
 from nipype_tsqa.io.text import read_json
@@ -22,6 +23,7 @@ RECORD_ENDING = "_desc-tsqa_metrics.json"
 VERDICTS = ("pass", "warn", "fail", "error")
 
 Severity = Literal["info", "warn", "fail", "error"]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,17 @@ class RunRecord:
         """The results of the steps that applied, and that this release knows."""
         return {n: r for n, r in self.results.items() if n in STEPS and not r.skipped}
 
+    @property
+    def has_incidents(self) -> bool:
+        """Whether its incidents were sought. Format 1 does not hold the evidence for them."""
+        return SUMMARY in self.results and "incidents" in self.results[SUMMARY].details
+
+    @property
+    def incidents(self) -> list[Incident]:
+        """What happened in the run, in the order of time."""
+        stored = self.results[SUMMARY].details["incidents"] if self.has_incidents else []
+        return [from_stored(Incident, incident) for incident in stored]
+
     def paths(self) -> list[Path]:
         """Return every file that belongs to the run, other than the record itself."""
         paths = [path for result in self.results.values() for path in result.paths()]
@@ -205,7 +218,7 @@ class RunRecord:
             all(isinstance(text, str) for text in texts)
             and all(isinstance(value, int | float) for value in self.limits.values())
             and all(isinstance(value, int | float | None) for value in self.metrics.values())
-            and all(finding.severity in get_args(Severity) for finding in self.findings)
+            and all(finding.severity in SEVERITIES for finding in self.findings)
         ):
             raise TypeError("a value is of the wrong kind")
 

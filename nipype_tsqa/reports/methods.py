@@ -1,12 +1,13 @@
 """The methods paragraph, built from the settings with which the runs were processed."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from nipype_tsqa.diagnostics import STEPS, Step
 from nipype_tsqa.errors import InputError
 from nipype_tsqa.io.records import RunRecord, explaining_damage
+from nipype_tsqa.reports import incidents
 
 _NIPYPE = (
     "Gorgolewski K, Burns CD, Madison C, Clark D, Halchenko YO, Waskom ML, Ghosh SS (2011). "
@@ -66,6 +67,11 @@ def describe_methods(records: Sequence[RunRecord]) -> Methods | None:
             if runs and wording != usual:
                 otherwise[tuple(runs)].append(wording)
         references.update(module.REFERENCES)
+    censoring = Counter(incidents.methods(record) for record in records if record.has_incidents)
+    sentences += [wording for wording, _ in censoring.most_common(1)]
+    for wording, _ in censoring.most_common()[1:]:
+        names = (r.name for r in records if r.has_incidents and incidents.methods(r) == wording)
+        otherwise[tuple(names)].append(wording)
     exceptions = [(list(runs), " ".join(wordings)) for runs, wordings in otherwise.items()]
     return Methods(" ".join(filter(None, sentences)), exceptions, sorted(references))
 

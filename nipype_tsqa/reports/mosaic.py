@@ -16,6 +16,33 @@ _COLUMNS, _MOST_ROWS = 8, 2
 _SIDES = ("LR", "PA", "IS")
 
 
+class Planes:
+    """The planes across one axis of a grid, turned so that right, front or top come last.
+
+    Attributes
+    ----------
+    normal : int
+        The world axis that they lie across.
+    aspect : float
+        A pixel's height over its width.
+    sides : tuple of str
+        The letters for the two ends of a row, and of a column.
+    """
+
+    def __init__(self, geometry: Geometry, axis: int) -> None:
+        self._axis = axis
+        self._turn = io_orientation(geometry.affine if geometry.has_orientation else np.eye(4))
+        self.normal = int(self._turn[axis, 0])
+        across, up = (world for world in range(3) if world != self.normal)
+        size = dict(zip(self._turn[:, 0].astype(int), geometry.voxel_size, strict=True))
+        self.aspect, self.sides = size[up] / size[across], (_SIDES[across], _SIDES[up])
+
+    def take(self, volume: NDArray[Any], index: int) -> NDArray[Any]:
+        """Give one plane as (up, across)."""
+        turned = apply_orientation(np.take(volume, [index], self._axis), self._turn)
+        return turned.squeeze(self.normal).T
+
+
 def mosaic(
     volume: NDArray[Any],
     geometry: Geometry,
@@ -49,18 +76,15 @@ def mosaic(
     axis = geometry.slice_axis
     if slices is None:
         slices = _spread(np.nan_to_num(volume) != 0 if outline is None else outline, axis)
-    orientation = io_orientation(geometry.affine if geometry.has_orientation else np.eye(4))
-    across, up = (int(world) for world in range(3) if world != orientation[axis, 0])
-    size = dict(zip(orientation[:, 0].astype(int), geometry.voxel_size, strict=True))
+    planes = Planes(geometry, axis)
 
     def tile(array: NDArray[Any]) -> NDArray[np.float32]:
-        planes = [apply_orientation(np.take(array, [k], axis), orientation) for k in slices]
-        return _tile([plane.squeeze(int(orientation[axis, 0])).T for plane in planes])
+        return _tile([planes.take(array, index) for index in slices])
 
     sheet = tile(volume)
     n_columns = min(len(slices), _COLUMNS)
     n_rows = -(-len(slices) // n_columns)
-    shape = sheet.shape[0] * size[up] / (sheet.shape[1] * size[across])
+    shape = planes.aspect * sheet.shape[0] / sheet.shape[1]
     width = min(WIDTH - 1.35, 3.2 / shape)
     figure = new_figure(width * shape + 0.3)
     axes = add_axes(figure, 0.3, 0.08, width, width * shape)
@@ -87,9 +111,9 @@ def mosaic(
         row, column = divmod(position, n_columns)
         axes.text(column + 0.03, n_rows - row - 0.97, str(index), va="bottom", **text)
     if geometry.has_orientation:
-        axes.text(0.03, n_rows - 0.5, _SIDES[across][0], va="center", **text)
-        axes.text(0.97, n_rows - 0.5, _SIDES[across][1], va="center", ha="right", **text)
-        axes.text(0.5, n_rows - 0.03, _SIDES[up][1], va="top", ha="center", **text)
+        axes.text(0.03, n_rows - 0.5, planes.sides[0][0], va="center", **text)
+        axes.text(0.97, n_rows - 0.5, planes.sides[0][1], va="center", ha="right", **text)
+        axes.text(0.5, n_rows - 0.03, planes.sides[1][1], va="top", ha="center", **text)
     else:
         figure.text(0.03, 0.99, "The header gives no orientation: sides are unknown.", va="top")
     return figure

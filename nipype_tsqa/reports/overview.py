@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from nipype_tsqa.diagnostics import STEPS
 from nipype_tsqa.io.records import RunRecord
+from nipype_tsqa.reports import incidents
 from nipype_tsqa.reports.base import Chart, Panel
 from nipype_tsqa.reports.drawing import volume_panels
 
@@ -23,15 +24,19 @@ def figures(record: RunRecord) -> list[Chart]:
     for panel, place in zip(panels, axes, strict=True):
         place.set_title(panel.title)
         panel.draw(place)
+        if not place.images:
+            incidents.tint_censored(record, place)
     if repetition_time := metrics.get("repetition_time"):
         axes[-1].set_xlabel(f"Volume (one every {repetition_time:.4g} s)")
     readings = [panel.reading for panel in panels]
     if dummy_scans:
         readings.append("The shaded volumes at the start are not in the steady state.")
-    return [Chart("overview", "The run at a glance", " ".join(filter(None, readings)), figure)]
+    caption = " ".join(filter(None, readings))
+    return [Chart("overview", "The run at a glance", caption, figure), *incidents.figures(record)]
 
 
 def _panels(record: RunRecord) -> Iterator[Panel]:
+    yield from incidents.panels(record)
     for name, result in record.applied.items():
         if panels := getattr(STEPS[name].module("reports"), "panels", None):
             yield from panels(result)

@@ -26,7 +26,10 @@ MEANINGS = {
 }
 
 # The metrics that a reader looks at first.
-HEADLINE_METRICS = tuple(name for step in (*DIAGNOSTICS, PREPARE) for name in step.headline)
+HEADLINE_METRICS = (
+    "censored_percent",
+    *(name for step in (*DIAGNOSTICS, PREPARE) for name in step.headline),
+)
 
 
 def write_page(path: Path, template: str, **content: Any) -> Path:

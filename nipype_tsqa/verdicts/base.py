@@ -7,7 +7,7 @@
 ``LIMITS``
     A `Limit` for each name that ``findings`` looks up.
 ``findings(result, limits)``
-    Yields each `Finding`.
+    Yields each `Finding`. The result then has the metrics of the run's other steps too.
 ``compare_runs(results, prefix)``, if it has anything to say about a session's runs together
     Takes the results by run name, may write files whose names start with ``prefix``, and
     returns findings.
@@ -17,7 +17,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from nipype_tsqa.algorithms.evidence import stretches
-from nipype_tsqa.io.records import Severity
+from nipype_tsqa.io.records import SEVERITIES, Severity
 
 Limits = Mapping[str, float]
 
@@ -52,6 +52,17 @@ def grade(value: float | None, limits: Limits, name: str, low_is_bad: bool = Fal
         if value is not None and limit is not None and sign * value > sign * limit:
             return severity
     return "info"
+
+
+def worst(*severities: Severity) -> Severity:
+    """Pick the worst.
+
+    Examples
+    --------
+    >>> worst("warn", "fail", "info")
+    'fail'
+    """
+    return max(severities, key=SEVERITIES.index)
 
 
 def spans(noun: str, indices: Iterable[int], most: int = 8) -> str:

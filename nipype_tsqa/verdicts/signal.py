@@ -19,16 +19,16 @@ METRICS = {
     "dvars_percent": Metric("Mean DVARS", "Mean DVARS, against the mean signal in the mask.", "%"),
     "std_dvars_mean": Metric("Mean std. DVARS", "Mean standardised DVARS; near 1 in a calm run."),
     "std_dvars_max": Metric("Largest std. DVARS", "Largest standardised DVARS."),
-    "fd_mean": Metric("Mean FD", "Mean framewise displacement, from fMRIPrep's confounds.", "mm"),
+    "fd_mean": Metric("Mean FD", "Mean framewise displacement.", "mm"),
 }
 
 LIMITS = {
     "tsnr_warn": Limit(
         20,
-        "Median tSNR. Ordinary 2 to 4 mm runs at 3 T lie well above; lower it for finer voxels "
-        "or late echoes.",
+        "Median tSNR, after realignment, for voxels of 3 mm or more. For finer ones it is lowered "
+        "with the root of their volume, to a quarter at most. Lower it for late echoes.",
     ),
-    "tsnr_fail": Limit(5, "Median tSNR at which noise is a fifth of the signal."),
+    "tsnr_fail": Limit(5, "The same, where noise is a fifth of the signal."),
     "std_dvars": Limit(
         1.5, "Standardised DVARS above which a volume is an outlier, as in fMRIPrep."
     ),
@@ -47,19 +47,13 @@ LIMITS = {
 
 # Below this, the median tSNR of white noise comes out more than 10% too high.
 _FEWEST_FOR_FAIR_TSNR = 10
+_USUAL_VOXEL = 27.0  # cubic mm
 
 
 def findings(result: Result[SignalDetails], limits: Limits) -> Iterator[Finding]:
     """Report low tSNR, restless signal, motion, oscillation, and voxels that never change."""
     tsnr, details = result.metrics["tsnr_median"], result.details
-    if (severity := grade(tsnr, limits, "tsnr", low_is_bad=True)) != "info":
-        yield Finding(
-            "low_tsnr",
-            severity,
-            f"The median tSNR is only {tsnr:.1f}.",
-            "Compare it with other runs of this protocol, and look in the tSNR map for a dead "
-            "coil element or the rim that motion leaves.",
-        )
+    yield from _low_tsnr(result, limits)
     dvars = result.column("std_dvars")
     n_steady = len(dvars) - details["dummy_scans"] - len(details.get("excluded_volumes", []))
     if tsnr is not None and n_steady < _FEWEST_FOR_FAIR_TSNR:
@@ -90,6 +84,24 @@ def findings(result: Result[SignalDetails], limits: Limits) -> Iterator[Finding]
         yield Finding("confounds_unusable", "warn", message)
     if "undefined" in details:
         yield Finding("signal_undefined", "info", details["undefined"])
+
+
+def _low_tsnr(result: Result[SignalDetails], limits: Limits) -> Iterator[Finding]:
+    if (acquired := result.metrics["tsnr_median"]) is None:
+        return
+    realigned = result.metrics.get("tsnr_realigned_median")
+    tsnr = realigned or acquired
+    # Thermal SNR grows with a voxel's volume, and physiological noise flattens that.
+    volume = result.details.get("voxel_volume", _USUAL_VOXEL)
+    share = float(np.clip(np.sqrt(volume / _USUAL_VOXEL), 0.25, 1))
+    if (severity := grade(tsnr / share, limits, "tsnr", low_is_bad=True)) != "info":
+        yield Finding(
+            "low_tsnr",
+            severity,
+            f"The median tSNR is only {tsnr:.1f}{', after realignment' * bool(realigned)}.",
+            "Compare it with other runs of this protocol, and look in the tSNR map for a dead "
+            "coil element or the rim that motion leaves.",
+        )
 
 
 def _restless(std_dvars: NDArray, first: int, limits: Limits) -> Iterator[Finding]:

@@ -32,6 +32,8 @@ def findings(result: Result[TimediffDetails], limits: Limits) -> Iterator[Findin
     first = result.details["dummy_scans"]
     means, changes = result.column("volume_mean"), result.column("volume_mean_diff2")
     means[:first], changes[: first + 1] = np.nan, np.nan
+    excluded = np.isin(np.arange(len(means)), result.details.get("excluded_volumes", []))
+    means[excluded] = changes[excluded] = changes[1:][excluded[:-1]] = np.nan
     if drop := find_dropouts(means, changes, min(limits["dropout_warn"], limits["dropout_fail"])):
         yield Finding(
             "dropout",

@@ -4,29 +4,31 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from types import ModuleType
 
-from nipype_tsqa.diagnostics import PREPARE, STEPS
+from nipype_tsqa.diagnostics import PREPARE, STEPS, SUMMARY
 from nipype_tsqa.errors import InputError
 from nipype_tsqa.io.images import NOTE_SEVERITY
-from nipype_tsqa.io.records import RECORD_ENDING, Finding, RunRecord, explaining_damage
+from nipype_tsqa.io.records import RECORD_ENDING, SEVERITIES, Finding, RunRecord, explaining_damage
 from nipype_tsqa.io.results import Result
 from nipype_tsqa.io.tables.stored import StoredTable
+from nipype_tsqa.verdicts import incidents
 from nipype_tsqa.verdicts.base import Limit, Limits, Metric
 from nipype_tsqa.verdicts.study import unequal_echoes
-
-_WORST_FIRST = ("error", "fail", "warn", "info")
 
 
 def all_limits() -> dict[str, Limit]:
     """Return the limits of all diagnostics, by name."""
-    modules = [step.module("verdicts") for step in STEPS.values()]
-    return {name: limit for module in modules for name, limit in module.LIMITS.items()}
+    return {name: limit for module in _modules() for name, limit in module.LIMITS.items()}
 
 
 def all_metrics() -> dict[str, Metric]:
     """Return the meaning of every metric, by name."""
-    modules = [step.module("verdicts") for step in STEPS.values()]
-    return {name: metric for module in modules for name, metric in module.METRICS.items()}
+    return {name: metric for module in _modules() for name, metric in module.METRICS.items()}
+
+
+def _modules() -> list[ModuleType]:
+    return [*(step.module("verdicts") for step in STEPS.values()), incidents]
 
 
 def complete_limits(limits: Limits | None = None) -> dict[str, float]:
@@ -37,9 +39,10 @@ def complete_limits(limits: Limits | None = None) -> dict[str, float]:
 def find(results: Iterable[Result], limits: Limits | None = None) -> list[Finding]:
     """Return the findings of some results, the worst first."""
     results, limits = list(results), complete_limits(limits)
+    metrics = {name: value for result in results for name, value in result.metrics.items()}
     findings = [
         replace(finding, diagnostic=result.diagnostic)
-        for result in results
+        for result in (replace(one, metrics=metrics | one.metrics) for one in results)
         if result.diagnostic in STEPS and not result.skipped
         for finding in STEPS[result.diagnostic].module("verdicts").findings(result, limits)
     ]
@@ -57,8 +60,11 @@ def find(results: Iterable[Result], limits: Limits | None = None) -> list[Findin
         for note in result.details.get("input_notes", ())
         if result in readers or note["code"] == "idle_option"
     ]
-    findings.sort(key=lambda finding: _WORST_FIRST.index(finding.severity))
-    return list(_without_repeats(findings))
+    return list(_without_repeats(_worst_first(findings)))
+
+
+def _worst_first(findings: Iterable[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: -SEVERITIES.index(finding.severity))
 
 
 def _without_repeats(findings: Iterable[Finding]) -> Iterator[Finding]:
@@ -113,8 +119,11 @@ def lead_findings(findings: Iterable[Finding]) -> list[tuple[Finding, list[Findi
 def with_findings(record: RunRecord, limits: Limits | None = None) -> RunRecord:
     """Return the record with the findings that follow from `limits`, after its errors."""
     errors = [finding for finding in record.findings if finding.severity == "error"]
-    findings = errors + find(record.results.values(), limits)
-    return replace(record, findings=findings, limits=complete_limits(limits))
+    results, limits = dict(record.results), complete_limits(limits)
+    findings = find(results.values(), limits)
+    if record.has_incidents:
+        findings, results[SUMMARY] = incidents.account_for(record, findings, limits)
+    return replace(record, results=results, findings=errors + _worst_first(findings), limits=limits)
 
 
 def compare_session(records: Iterable[RunRecord], prefix: Path) -> list[Finding]:

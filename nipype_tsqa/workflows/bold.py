@@ -13,7 +13,7 @@ from nipype_tsqa.workflows.links import INPUTNODE, RUN_INPUTS, Links, Source, li
 from nipype_tsqa.workflows.plan import BASE_GB, USUAL_RUN_GB, identity_node, keeping_node
 from nipype_tsqa.workflows.settings import Settings, as_settings, plan_of
 
-_SUMMARY = ("metrics_file", "timeseries_file", "figure_files", "verdict")
+_SUMMARY = ("metrics_file", "timeseries_file", "incidents_file", "figure_files", "verdict")
 
 
 def init_bold_qc_wf(
@@ -61,8 +61,8 @@ def init_bold_qc_wf(
     -------
     metrics_file
         JSON with the verdict, the findings and the metrics.
-    timeseries_file
-        TSV with one row per acquired volume.
+    timeseries_file, incidents_file
+        TSVs with one row per acquired volume, and one per incident.
     verdict
         ``pass``, ``warn`` or ``fail``.
     figure_files, mask_file, dummy_scans
@@ -111,6 +111,7 @@ def init_bold_qc_wf(
             outputs = {field: field for field in ("mask_file", "dummy_scans")}
         exported |= {field: (part, f"outputnode.{output}") for field, output in outputs.items()}
     workflow.connect(results, "out", summary, "result_files")
+    workflow.connect(steps["prepare"], "outputnode.bold_file", summary, "bold_file")
 
     outputnode = identity_node("outputnode", exported)
     workflow.connect(

@@ -10,6 +10,7 @@ from nipype_tsqa.errors import InputError, SettingsError
 from nipype_tsqa.interfaces.idle import warn_of_idle_options
 from nipype_tsqa.interfaces.options import parse_value, unknown_name
 from nipype_tsqa.io.text import read_toml
+from nipype_tsqa.verdicts.incidents.censoring import COUNTS
 from nipype_tsqa.verdicts.verdict import all_limits
 from nipype_tsqa.workflows.plan import LEVELS, Plan
 
@@ -196,4 +197,8 @@ def _limit_value(key: str, value: Any) -> float:
         raise unknown_name("limit", key, all_limits())
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
         raise SettingsError(f"limits.{key} must be a finite number, not {value!r:.60}.")
+    if key in COUNTS and (value < 0 or value % 1):
+        raise SettingsError(f"limits.{key} must be a whole number of volumes, not {value!r}.")
+    if key == "censor_fd" and value <= 0:
+        raise SettingsError(f"limits.{key} must be above 0. To censor no motion, make it large.")
     return float(value)

@@ -9,8 +9,13 @@ from nipype_tsqa.workflows.plan import USUAL_RUN_GB, Plan
 
 PLAN = Plan(
     TimeSliceDiffs,
-    wiring={"in_file": "bold_file", "dummy_scans": "dummy_scans"},
-    hidden=("dummy_scans", "time_axis"),
+    wiring={
+        "in_file": "bold_file",
+        "mask_file": "mask_file",
+        "dummy_scans": "dummy_scans",
+        "excluded_volumes": "excluded_volumes",
+    },
+    hidden=("mask_file", "dummy_scans", "excluded_volumes", "time_axis"),
     memory=1.1,
 )
 
@@ -25,7 +30,8 @@ def init_timediff_wf(
 ) -> Workflow:
     """Build a workflow that measures the differences between successive volumes.
 
-    ``inputnode`` has ``bold_file``, and optionally ``dummy_scans``.
+    ``inputnode`` has ``bold_file``, and optionally ``mask_file``, ``dummy_scans`` and
+    ``excluded_volumes``.
     ``outputnode`` has the outputs of `~nipype_tsqa.interfaces.TimeSliceDiffs`.
 
     Parameters

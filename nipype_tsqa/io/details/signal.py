@@ -31,6 +31,7 @@ class SignalDetails(Details):
     dummy_scans: int
     constant_percent: float
     excluded_volumes: NotRequired[list[int]]
+    voxel_volume: NotRequired[float]  # in cubic mm
     spectrum: NotRequired[Spectrum]
     undefined: NotRequired[str]  # why there is no tSNR
     confounds_error: NotRequired[str]

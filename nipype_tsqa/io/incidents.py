@@ -1,0 +1,85 @@
+"""What happened in a run, and the tables that say so."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from nipype_tsqa.io.results import Column, Result
+
+INCIDENTS_KEY = "desc-tsqa_incidents"
+
+CAUSES = {
+    "start_up": "The signal has not reached its steady state.",
+    "motion": "The head moves.",
+    "spike": "Stripes, noise or a flash in single slices.",
+    "dropout": "The signal falls abruptly, and comes back.",
+    "step": "The level changes abruptly, and stays.",
+    "lost_data": "Slices or volumes are blank.",
+    "repeat": "A volume is a copy of the one before.",
+    "noise_volume": "A volume holds only noise, as is acquired for NORDIC.",
+    "outside_brain": "Only the eyes, or other tissue outside the brain, change.",
+    "physiology": "The whole brain's signal swells or dips smoothly, as after a deep breath.",
+    "unexplained": "The brain changes, and the evidence names no cause.",
+}
+
+
+@dataclass(frozen=True)
+class Incident:
+    """One thing that happened in a run.
+
+    Attributes
+    ----------
+    cause : str
+        One of `CAUSES`.
+    first_volume, last_volume : int
+        Where it begins and ends, counted from 0.
+    slices : list of int
+        Empty if it is not confined to some.
+    size : float or None
+        At its largest, in `units`: ``mm`` of framewise displacement, or ``%`` of the signal.
+    censored : bool
+        Whether its volumes are unfit for a model.
+    peak_volume : int
+        Where it shows best.
+    strength : float
+        How far it stands out, on the scale of the limit ``spike_warn``.
+    """
+
+    cause: str
+    first_volume: int
+    last_volume: int
+    slices: list[int] = field(default_factory=list, hash=False)
+    size: float | None = None
+    units: str = "%"
+    censored: bool = True
+    peak_volume: int = 0
+    strength: float = 0.0
+
+    @property
+    def volumes(self) -> range:
+        """From the first to the last."""
+        return range(self.first_volume, self.last_volume + 1)
+
+
+def write_incidents(summary: Result, incidents: Sequence[Incident]) -> str:
+    """Write the table of a run's incidents as a file of `summary`, and return its path."""
+
+    def column(name: str, description: str) -> Column:
+        return Column([getattr(incident, name) for incident in incidents], description)
+
+    causes = " ".join(f"{cause}: {meaning}" for cause, meaning in CAUSES.items())
+    columns = {
+        "cause": column("cause", causes),
+        "first_volume": column("first_volume", "Where it begins, counted from 0."),
+        "last_volume": column("last_volume", "The last volume that it concerns."),
+        "slices": Column(
+            [",".join(map(str, incident.slices)) or None for incident in incidents],
+            "The slices that it is confined to, counted from 0; n/a if it is not.",
+        ),
+        "size": column("size", "At its largest. Changes of level have a sign."),
+        "units": Column(
+            [None if incident.size is None else incident.units for incident in incidents],
+            "mm of framewise displacement, or % of the brain's signal.",
+        ),
+        "censored": column("censored", "1 if its volumes are marked in the column censor."),
+    }
+    return summary.add_table(INCIDENTS_KEY, columns, "One row per incident.")

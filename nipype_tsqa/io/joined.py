@@ -1,0 +1,59 @@
+"""The tables that bring a run's steps together."""
+
+import numpy as np
+
+from nipype_tsqa.diagnostics import STEPS, SUMMARY
+from nipype_tsqa.io.derivatives import TIMESERIES_KEY
+from nipype_tsqa.io.incidents import write_incidents
+from nipype_tsqa.io.records import RunRecord
+from nipype_tsqa.io.results import Column, Result
+from nipype_tsqa.io.tables.stored import StoredTable
+from nipype_tsqa.io.text import read_json
+
+CENSOR = "censor"
+
+
+def write_run_tables(record: RunRecord) -> None:
+    """Write a judged run's incidents, and one table of all its per-volume columns.
+
+    The steps' results then read their columns from that table.
+    """
+    summary = record.results[SUMMARY]
+    steps = [result for result in record.results.values() if result is not summary]
+    columns = {name: column for result in steps for name, column in _columns(result).items()}
+    if columns and record.has_incidents:
+        n_volumes = len(next(iter(columns.values())).values)
+        columns[CENSOR] = Column(
+            np.isin(np.arange(n_volumes), summary.details["censored_volumes"]),
+            "1 in the volumes that a model should leave out: start-up, motion and damage.",
+        )
+        write_incidents(summary, record.incidents)
+    if summary.details["spike_regressors"]:
+        columns |= _spike_regressors(columns)
+    if columns:
+        summary.add_timeseries(columns, TIMESERIES_KEY)
+    for result in steps:
+        if result.columns:
+            result.timeseries_file = summary.timeseries_file
+
+
+def _columns(result: Result) -> dict[str, Column]:
+    if result.timeseries_file is None:
+        return {}
+    table = StoredTable(result.timeseries_file)
+    sidecar = read_json(result.timeseries_file.with_suffix(".json"))
+    return {
+        name: Column(table.numbers(name), sidecar[name]["Description"], sidecar[name].get("Units"))
+        for name in result.columns
+    }
+
+
+def _spike_regressors(columns: dict[str, Column]) -> dict[str, Column]:
+    return {
+        f"{name}{number:02d}": Column(
+            np.arange(len(columns[name].values)) == volume, f"1 in volume {volume} alone."
+        )
+        for name in (*(name for step in STEPS.values() for name in step.one_hot), CENSOR)
+        if name in columns
+        for number, volume in enumerate(np.flatnonzero(columns[name].values > 0))
+    }

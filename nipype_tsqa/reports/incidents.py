@@ -1,0 +1,143 @@
+"""Showing a run's incidents: where they lie in time, and what the worst looked like."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nipype_tsqa.algorithms.evidence import stretches
+from nipype_tsqa.diagnostics import SUMMARY
+from nipype_tsqa.io.details.summary import StoredView
+from nipype_tsqa.io.incidents import CAUSES, Incident
+from nipype_tsqa.io.records import RunRecord
+from nipype_tsqa.io.results import from_stored
+from nipype_tsqa.reports.base import Chart, Panel
+from nipype_tsqa.reports.drawing import GREY, RED, WIDTH, add_axes, new_figure, upper_limit
+from nipype_tsqa.verdicts.base import spans
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ROW = 0.16  # inches for each cause
+_TALLEST_PLANE, _HEADING = 1.7, 0.3  # inches
+_LEAST_CHANGE = 0.05  # of the signal, so that noise does not look like a fault
+_LABEL: dict[str, Any] = {
+    "fontsize": 8,
+    "color": "white",
+    "bbox": {"facecolor": "black", "alpha": 0.6, "pad": 1, "linewidth": 0},
+}
+
+
+def panels(record: RunRecord) -> Iterator[Panel]:
+    """Give the overview a row for each cause."""
+    if incidents := record.incidents:
+        causes = [cause for cause in CAUSES if any(one.cause == cause for one in incidents)]
+        yield Panel(
+            0,
+            "Incidents",
+            _ROW * len(causes),
+            partial(_timeline, incidents, causes),
+            "Red incidents are censored, and so are the tinted volumes; grey ones are not.",
+        )
+
+
+def tint_censored(record: RunRecord, axes: "Axes") -> None:
+    """Mark the censored volumes behind what a panel shows."""
+    if record.has_incidents:
+        bars = [
+            (volumes[0] - 0.5, len(volumes))
+            for volumes in stretches(record.results[SUMMARY].details["censored_volumes"])
+        ]
+        limits, transform = axes.get_ylim(), axes.get_xaxis_transform()
+        axes.broken_barh(bars, (0, 1), transform=transform, color=RED, alpha=0.2, zorder=-1, lw=0)
+        axes.set_ylim(limits)
+
+
+def _timeline(incidents: Sequence[Incident], causes: list[str], axes: "Axes") -> None:
+    for row, cause in enumerate(causes):
+        own = [one for one in incidents if one.cause == cause]
+        bars = [(one.first_volume - 0.5, len(one.volumes)) for one in own]
+        # The edge keeps one volume of thousands visible.
+        colours = [RED if one.censored else GREY for one in own]
+        axes.broken_barh(bars, (row - 0.35, 0.7), color=colours, linewidth=0.6)
+    axes.set_ylim(len(causes) - 0.5, -0.5)
+    axes.set_yticks(range(len(causes)), [cause.replace("_", " ") for cause in causes])
+
+
+def figures(record: RunRecord) -> Iterator[Chart]:
+    """Draw the stored planes of the worst incidents, with their differences."""
+    summary = record.results.get(SUMMARY)
+    if not summary or not (views := summary.details.get("views")):
+        return
+    arrays = [summary.array(view["key"]) for view in views]
+    shapes = [v["aspect"] * a.shape[1] / a.shape[2] for v, a in zip(views, arrays, strict=True)]
+    widths = [min((WIDTH - 0.3) / 5, _TALLEST_PLANE / shape) for shape in shapes]
+    heights = [width * shape for width, shape in zip(widths, shapes, strict=True)]
+    figure = new_figure(top := sum(heights) + _HEADING * len(views) + 0.05)
+    for view, planes, width, height in zip(views, arrays, widths, heights, strict=True):
+        top -= _HEADING + height
+        _draw_view(add_axes(figure, 0.15, top, 5 * width, height), view, planes)
+    yield Chart(
+        "incidents",
+        "The worst incidents, as acquired",
+        "In a difference, red is brighter and blue darker. Opposite colours on opposite edges are "
+        "motion, stripes are a spike, and one colour throughout is a change of level.",
+        figure,
+    )
+
+
+def _draw_view(axes: "Axes", view: StoredView, planes: NDArray) -> None:
+    calm = 2 if view["volumes"][0] is None else 0
+    changes = planes[1:] - planes[calm]
+    if calm:
+        changes[1] = np.nan
+    white = upper_limit(np.abs(planes[calm]), 99)
+    limit = max(upper_limit(np.abs(changes), 99.5), _LEAST_CHANGE * white)
+    shared: dict[str, Any] = {"origin": "lower", "aspect": "auto"}
+    axes.imshow(np.hstack(planes), "gray", vmin=0, vmax=white, extent=(0, 3, 0, 1), **shared)
+    axes.imshow(
+        np.hstack(changes), "RdBu_r", vmin=-limit, vmax=limit, extent=(3, 5, 0, 1), **shared
+    )
+    axes.set(xlim=(0, 5), ylim=(0, 1))
+    axes.set_axis_off()
+
+    names, volumes = ("Before", "During", "After"), view["volumes"]
+    labels = [at is not None and f"{name}: {at}" for name, at in zip(names, volumes, strict=True)]
+    labels += [
+        at not in (None, volumes[calm]) and f"{at} less {volumes[calm]}" for at in volumes[1:]
+    ]
+    for column, label in enumerate(labels):
+        if label:
+            axes.text(column + 0.02, 0.98, label, va="top", **_LABEL)
+    for place, side in zip((0.03, 0.92), view["sides"], strict=False):
+        axes.text(place + calm / 2, 0.04, side, **_LABEL)
+    incident = from_stored(Incident, view["incident"])
+    size = (
+        f" of {abs(incident.size):.{int(abs(incident.size) < 10)}f} {incident.units}"
+        if incident.size
+        else ""
+    )
+    axes.set_title(
+        f"{incident.cause.replace('_', ' ').capitalize()}{size.replace(' %', '%')} in "
+        f"{spans('volume', incident.volumes)}: {view['plane']}. Full colour is "
+        f"{100 * limit / white:.0f}% of white."
+    )
+
+
+def methods(record: RunRecord) -> str:
+    """Say what was censored."""
+    limits = record.limits
+    moved = f", moved by over {limits['censor_fd']:g} mm (FD)," * ("fd_mean" in record.metrics)
+    sentence = (
+        f"Volumes were marked for censoring if they came before the steady state{moved} or showed "
+        "damage within the brain"
+    )
+    if limits["censor_before"] or limits["censor_after"]:
+        sentence += (
+            f", with {limits['censor_before']:g} before and {limits['censor_after']:g} after"
+        )
+    if limits["censor_shortest"] > 1:
+        sentence += f", as were stretches of under {limits['censor_shortest']:g} between them"
+    return f"{sentence}."

@@ -1,0 +1,228 @@
+"""Giving each change of a run its cause."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from nipype_tsqa.algorithms.changes import SHIFT_SHARE, Change
+from nipype_tsqa.algorithms.evidence import stretches
+from nipype_tsqa.algorithms.scrub.auto import THRESHOLDS
+from nipype_tsqa.io.incidents import Incident
+from nipype_tsqa.verdicts.incidents.clues import Clues, Head
+
+# The more telling kinds go first, and account for the others at the same place.
+_ORDER = ("stripes", "fall", "step", "rise", "shift", "noise", "patch", "edge", "outside", "swell")
+_LEVELS = ("fall", "step", "rise")
+
+# Changes with less than these multiples of the usual energy are listed only if something else
+# points to them: a living head makes them all the time.
+_CLEAR, _VISIBLE = 10.0, 4.0
+# A share of the slices that no spike reaches, though a multiband spike strikes one in each band.
+_WIDESPREAD = 0.25
+# A displacement in mm that can do anything to the picture.
+_LARGE_MOVEMENT = 0.5
+# What a movement of 1 mm can do, in per cent of the signal. Tissue slides into and out of single
+# slices, and changes their saturation; the whole brain's level hardly feels that.
+_PER_MM_SLICES, _PER_MM_BRAIN, _PER_MM_PATTERN = 25.0, 5.0, 10.0
+# Not even a long breath hold changes the whole brain's signal by more, in per cent.
+_MOST_PHYSIOLOGY = 8.0
+_BRIEFEST = 2  # volumes
+
+
+def find_incidents(clues: Clues, censor_fd: float) -> list[Incident]:
+    """Join a run's clues into incidents, each with one cause, in the order of time.
+
+    `censor_fd` is the displacement in mm above which a volume is censored.
+    """
+    flagged = {volume for flag in clues.flags for volume in flag.volumes}
+    incidents, moves = list(clues.certain), []
+    for change in sorted(clues.changes, key=lambda change: _ORDER.index(change.kind)):
+        if any(_accounts_for(incident, change) for incident in incidents):
+            continue
+        is_flagged = bool(flagged.intersection(change.volumes))
+        if _is_motion(change, clues):
+            moves += [change] * (is_flagged or (change.ratio >= _CLEAR and change.extent > 0))
+        elif (cause := _cause(change, clues)) and (is_flagged or _is_notable(change, cause)):
+            incidents.append(_incident(change, cause))
+    incidents += _movements(clues.head, moves, incidents, censor_fd)
+
+    for flag in clues.flags:
+        if not any(
+            _coincide(incident, flag) for incident in incidents if _can_flag(incident, flag)
+        ):
+            is_motion = clues.head.largest(flag.volumes[0], flag.volumes[-1] + 1) > max(
+                clues.head.usual_top, _LARGE_MOVEMENT / 2
+            )
+            cause = _cause(flag, clues) or "unexplained"
+            incidents.append(
+                _slight_movement(flag, clues.head) if is_motion else _incident(flag, cause)
+            )
+    covered = {volume for one in incidents if one.censored for volume in one.volumes}
+    incidents += [
+        Incident("unexplained", volumes[0], volumes[-1], peak_volume=volumes[0], strength=_CLEAR)
+        for volumes in stretches(set(clues.head.unfitted) - covered)
+    ]
+    return sorted(incidents, key=lambda incident: (incident.first_volume, incident.cause))
+
+
+def _coincide(incident: Incident, change: Change) -> bool:
+    """Tell whether they share a volume. The one after an incident changes too, on the way back."""
+    return incident.first_volume <= change.volumes[-1] and (
+        change.volumes[0] <= incident.last_volume + 1
+    )
+
+
+def _accounts_for(incident: Incident, change: Change) -> bool:
+    if not _coincide(incident, change) or incident.cause == "outside_brain":
+        return False
+    if change.volumes[0] > incident.last_volume and change.kind in ("stripes", "fall"):
+        return False
+    if incident.cause in ("start_up", "repeat"):
+        return change.kind in ("rise", "swell") or change.ratio < _CLEAR
+    if not incident.slices:
+        return True
+    return 2 * len(set(change.slices).intersection(incident.slices)) > len(change.slices)
+
+
+def _can_flag(incident: Incident, flag: Change) -> bool:
+    """Tell whether the incident can be what a step has flagged at that time."""
+    if incident.cause == "outside_brain":
+        return flag.kind == "noise" and flag.extent < _WIDESPREAD and flag.ratio < _CLEAR
+    return flag.kind == "dark" or not incident.slices or len(incident.volumes) < _CLEAR
+
+
+def _is_motion(change: Change, clues: Clues) -> bool:
+    head, first, last = clues.head, change.volumes[0], change.volumes[-1]
+    moved = head.largest(first - (not change.is_brief), last + 1)
+    stands_out = moved > min(head.usual_top, _LARGE_MOVEMENT)
+    if change.kind in ("stripes", "swell"):
+        return False
+    if change.kind in _LEVELS:
+        per_mm = _PER_MM_SLICES if change.extent < 0.5 else _PER_MM_BRAIN
+        if change.shift >= SHIFT_SHARE or (not head.is_known and _is_shifting(change, clues)):
+            return abs(change.size) <= per_mm * max(moved, 2 * _LARGE_MOVEMENT)
+        return stands_out and abs(change.size) <= per_mm * moved
+    if moved > _LARGE_MOVEMENT or (stands_out and change.size <= _PER_MM_PATTERN * moved):
+        return True
+    # A movement within a volume can leave the fit of the whole volume as it was.
+    return _is_shifting(change, clues, least_extent=0 if stands_out or not head.is_known else 0.15)
+
+
+def _is_shifting(change: Change, clues: Clues, least_extent: float = 0) -> bool:
+    """Tell whether slices of the brain look displaced at the time of a change."""
+    return any(
+        other.kind == "shift"
+        and other.extent > least_extent
+        and other.volumes[0] - 1 <= change.peak <= other.volumes[-1] + 1
+        and other.ratio >= min(change.ratio, _CLEAR) / 2
+        for other in clues.changes
+    )
+
+
+def _cause(change: Change, clues: Clues) -> str | None:
+    """Name the cause of a change that is not motion."""
+    is_sudden = change.is_brief and len(change.volumes) <= _BRIEFEST
+    is_narrow = change.extent < _WIDESPREAD
+    match change.kind:
+        case "stripes":
+            return "spike"
+        case "fall" | "dark":
+            return "dropout"
+        case "step":
+            return "step"
+        case "swell":
+            return "physiology" if abs(change.size) <= _MOST_PHYSIOLOGY else "unexplained"
+        case "rise" if change.volumes[0] == 0 and not is_narrow:
+            return "start_up"
+        case "outside":
+            return "outside_brain"
+        case "patch" | "edge" if _spills_over(change, clues):
+            return None
+        case "rise" if is_narrow and is_sudden:
+            return "spike"
+        # Whatever a body does takes longer than one slice, and so shows in the next ones too.
+        case "noise" | "patch" if is_narrow and is_sudden and change.ratio >= _VISIBLE:
+            is_alone = change.kind == "noise" or len(change.slices) == 1
+            return "spike" if is_alone else "unexplained"
+    return "unexplained"
+
+
+def _spills_over(change: Change, clues: Clues) -> bool:
+    """Tell whether a patch is the ghost or rim of a larger change outside the brain."""
+    return any(
+        other.kind == "outside"
+        and change.peak in other.volumes
+        and other.ratio > change.ratio
+        and set(change.slices) <= set(other.slices)
+        for other in clues.changes
+    )
+
+
+def _is_notable(change: Change, cause: str) -> bool:
+    if change.kind in (*_LEVELS, "swell", "stripes"):
+        return True
+    is_telling = cause == "outside_brain" or (cause == "spike" and change.kind == "noise")
+    return change.ratio >= (_VISIBLE if is_telling else _CLEAR)
+
+
+def _incident(change: Change, cause: str) -> Incident:
+    is_damage = cause in ("start_up", "spike", "dropout") or (
+        cause == "unexplained" and (change.kind == "rise" or change.ratio >= _CLEAR)
+    )
+    # As scrubbing scores it: the variance of one volume, where the ratio is of a difference.
+    strength = 2 * change.ratio - 1
+    return Incident(
+        cause,
+        change.volumes[0],
+        change.volumes[-1],
+        list(change.slices),
+        change.size or None,
+        censored=is_damage and change.extent > 0 and change.is_brief and change.kind != "swell",
+        peak_volume=change.peak,
+        strength=strength if change.kind == "stripes" else strength / THRESHOLDS["slice"],
+    )
+
+
+def _movements(
+    head: Head, moves: Sequence[Change], others: Sequence[Incident], censor_fd: float
+) -> Iterator[Incident]:
+    """List the stretches in which the head moves too far, and slighter movements that show."""
+    displacement = np.nan_to_num(head.judged)
+    for one in others:
+        # A fit to a damaged volume can be off. Then the head has moved only if it stays away.
+        if one.cause in ("dropout", "lost_data", "spike") and len(one.volumes) < _CLEAR:
+            if head.between(one.first_volume - 1, one.last_volume + 1) <= censor_fd:
+                displacement[one.first_volume : one.last_volume + 2] = 0
+    too_far = set(np.flatnonzero(displacement > censor_fd).tolist())
+    slight = [_slight_movement(change, head) for change in moves]
+    spoiled = too_far.union(*(one.volumes for one in slight if one.censored))
+    for volumes in stretches(spoiled):
+        if too_far.intersection(volumes):
+            peak = volumes[displacement[volumes].argmax()]
+            size = float(displacement[peak])
+            yield Incident("motion", volumes[0], volumes[-1], [], size, "mm", peak_volume=peak)
+        else:
+            within = (one for one in slight if one.censored and one.first_volume in volumes)
+            largest = max(within, key=lambda one: one.strength)
+            yield replace(largest, first_volume=volumes[0], last_volume=volumes[-1])
+    for one in sorted(slight, key=lambda one: -one.strength):
+        if spoiled.isdisjoint(range(one.first_volume - 1, one.last_volume + 2)):
+            spoiled.update(one.volumes)
+            yield one
+
+
+def _slight_movement(change: Change, head: Head) -> Incident:
+    """Describe a movement by what it did to the picture."""
+    is_sudden = change.is_brief and len(change.volumes) <= _BRIEFEST
+    first, last = (change.volumes[0], change.volumes[-1]) if is_sudden else (change.peak,) * 2
+    if change.is_brief and not is_sudden:  # there and back, and still in between
+        first = last = change.volumes[0]
+    moved = head.largest(first, last + 1)
+    # Realigning cannot undo a movement that struck only some of a volume's slices.
+    is_torn = is_sudden and change.ratio >= _CLEAR and change.extent >= 0.2
+    size, units = (moved, "mm") if moved else (abs(change.size) or None, "%")
+    peak = min(max(change.peak, first), last)
+    strength = (2 * change.ratio - 1) / THRESHOLDS["slice"]
+    censored = is_torn or (not head.is_known and change.ratio >= _CLEAR)
+    return Incident("motion", first, last, [], size, units, censored, peak, strength)

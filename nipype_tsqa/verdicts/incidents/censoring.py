@@ -1,0 +1,90 @@
+"""Which volumes a model should leave out, and how much of the run is then left."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nipype_tsqa.algorithms.evidence import stretches
+from nipype_tsqa.io.incidents import Incident
+from nipype_tsqa.verdicts.base import Limit, Limits, Metric, count
+
+METRICS = {
+    "censored_percent": Metric("Censored", "Share of the acquired volumes in censor.", "%"),
+    "usable_seconds": Metric("Usable time", "Duration of the volumes that are not censored.", "s"),
+}
+
+LIMITS = {
+    "censor_fd": Limit(
+        0.5, "FD in mm above which a volume is censored, as in fMRIPrep and Power et al. (2012)."
+    ),
+    "censor_before": Limit(0, "Volumes censored too before motion or damage."),
+    "censor_after": Limit(0, "Volumes censored too after motion or damage."),
+    "censor_shortest": Limit(0, "The fewest volumes in a row that are kept between censored ones."),
+    "censored_warn": Limit(
+        10, "Per cent of the volumes censored, start-up and noise volumes apart: more than a few."
+    ),
+    "censored_fail": Limit(40, "The same, where a model would rest on little of the run."),
+}
+
+# These are no part of the experiment, and spoil none of their neighbours.
+PLANNED = ("start_up", "noise_volume")
+COUNTS = ("censor_before", "censor_after", "censor_shortest")
+
+
+@dataclass(frozen=True)
+class Censoring:
+    """For each volume, whether it is `censored`, and whether that is `planned`."""
+
+    censored: NDArray[np.bool_]
+    planned: NDArray[np.bool_]
+    repetition_time: float | None
+
+    @property
+    def metrics(self) -> dict[str, float | None]:
+        """The values of `METRICS`."""
+        n_left = int(np.count_nonzero(~self.censored))
+        return {
+            "censored_percent": 100 * float(self.censored.mean()),
+            "usable_seconds": n_left * self.repetition_time if self.repetition_time else None,
+        }
+
+    @property
+    def lost(self) -> NDArray[np.bool_]:
+        """Of the volumes that were meant for a model, whether each is censored."""
+        return self.censored[~self.planned]
+
+    def what_is_left(self) -> str:
+        """Say how much of the run is.
+
+        Examples
+        --------
+        >>> censored = np.arange(210) < 5
+        >>> Censoring(censored, censored, 2.0).what_is_left()
+        '6.8 of 7.0 minutes are left'
+        """
+        n_left, n_volumes = int(np.count_nonzero(~self.censored)), len(self.censored)
+        if not self.repetition_time:
+            return f"{n_left} of {count(n_volumes, 'volume')} are left"
+        left, whole = n_left * self.repetition_time, n_volumes * self.repetition_time
+        if whole < 120:
+            return f"{left:.0f} of {whole:.0f} seconds are left"
+        return f"{left / 60:.1f} of {whole / 60:.1f} minutes are left"
+
+
+def censor(
+    incidents: Sequence[Incident], n_volumes: int, repetition_time: float | None, limits: Limits
+) -> Censoring:
+    """Mark the volumes of censored incidents, and their neighbours."""
+    before, after, shortest = (round(limits[name]) for name in COUNTS)
+    spoiled, planned = np.zeros((2, n_volumes), bool)
+    for incident in incidents:
+        if incident.censored:
+            (planned if incident.cause in PLANNED else spoiled)[incident.volumes] = True
+    censored = planned.copy()
+    for volumes in stretches(np.flatnonzero(spoiled)):
+        censored[max(volumes[0] - before, 0) : volumes[-1] + 1 + after] = True
+    for volumes in stretches(np.flatnonzero(~censored)) if spoiled.any() else ():
+        censored[volumes] = len(volumes) < shortest
+    return Censoring(censored, planned, repetition_time)
