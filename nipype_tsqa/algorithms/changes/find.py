@@ -25,10 +25,13 @@ SHIFT_SHARE = 0.3
 _FEWEST_VOXELS = 30
 _SAMPLES = 15  # volumes that say what is usual
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
-_LEAST_PERCENT, _LEAST_SLICE_PERCENT = 1.0, 2.0
+# The least change of level, in per cent: of the brain, of a slice, and of one of the outermost
+# slices, which the slightest movement fills or empties.
+_LEAST_PERCENT, _LEAST_SLICE_PERCENT, _LEAST_EDGE_PERCENT = 1.0, 3.0, 10.0
 _MOST_SLICES = 0.75
 # A head that moves changes its edges and ghosts, which are half the background at most.
 _BROAD_IN_BRAIN, _BROAD_OUTSIDE = 0.5, 0.65
+_SMOOTHEST_NOISE = 0.3
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,8 @@ def find_changes(
         found += one.patterns(table, max(2, round(BRIEF_SECONDS / step)))
         if (level := one.level(table)) is not None:
             levels[one.index] = level
-            found += map(one.excursion, find_jumps(level, _LEAST_SLICE_PERCENT, step))
+            least = _LEAST_EDGE_PERCENT if one.is_outermost else _LEAST_SLICE_PERCENT
+            found += map(one.excursion, find_jumps(level, least, step))
     if levels:
         whole = np.median(list(levels.values()), axis=0)
         for seen in (*find_jumps(whole, _LEAST_PERCENT, step), *find_swells(whole, step)):
@@ -124,6 +128,11 @@ class _Run:
 class _Slice:
     run: _Run
     index: int
+
+    @property
+    def is_outermost(self) -> bool:
+        slices = self.run.with_brain
+        return len(slices) > 4 and self.index not in slices[2:-2]
 
     def read(self) -> NDArray[np.float32]:
         kept, pictures = self.run.kept, self.run.data[self.index]
@@ -187,14 +196,14 @@ class _Slice:
     def _kind(self, look: Look, is_brain: bool) -> str:
         if look.is_striped and look.shift < SHIFT_SHARE:
             return "stripes"
-        if not is_brain:
-            is_broad = look.breadth > _BROAD_OUTSIDE and look.shift < SHIFT_SHARE
-            return "noise" if is_broad else "outside"
         if look.shift >= SHIFT_SHARE:
-            return "shift"
-        if look.breadth > _BROAD_IN_BRAIN:
+            return "shift" if is_brain else "outside"
+        is_broad = look.breadth > (_BROAD_IN_BRAIN if is_brain else _BROAD_OUTSIDE)
+        if is_broad and look.smoothness < _SMOOTHEST_NOISE:
             return "noise"
-        return "patch" if self.index in self.run.with_brain[2:-2] else "edge"
+        if not is_brain:
+            return "outside"
+        return "edge" if self.is_outermost else "patch"
 
 
 def _middle(sample: NDArray) -> NDArray:

@@ -25,6 +25,8 @@ class Look(NamedTuple):
         The share of its energy, beyond noise and a change of gain, that a rigid movement explains.
     breadth : float
         The share of the voxels that change clearly. Noise alone gives 0.2.
+    smoothness : float
+        The correlation between neighbouring voxels. Noise has little, and anatomy much.
     is_striped : bool
         Whether it holds a plane wave, as a spike in k-space leaves.
     """
@@ -33,6 +35,7 @@ class Look(NamedTuple):
     rms: float
     shift: float
     breadth: float
+    smoothness: float
     is_striped: bool
 
 
@@ -64,8 +67,16 @@ def describe(difference: NDArray, slab: NDArray, region: Region, noise: NDArray)
         rms=float(np.sqrt(excess)),
         shift=float((both - gain - by_chance) / max(excess - gain, excess / 4)),
         breadth=float(np.mean(np.square(difference[inside]) > _BEYOND_NOISE * noise[inside])),
+        smoothness=_smoothness(pattern * roots, places, slab.shape[1:]),
         is_striped=bool(are_striped(pattern[np.newaxis], places)[0]),
     )
+
+
+def _smoothness(values: NDArray, places: tuple[NDArray[np.intp], ...], shape: tuple) -> float:
+    plane = np.zeros(shape)
+    plane[places] = values - values.mean()
+    products = np.vdot(plane[1:], plane[:-1]) + np.vdot(plane[:, 1:], plane[:, :-1])
+    return float(products / max(2 * np.vdot(plane, plane), 1e-30))
 
 
 def _movements(slab: NDArray, places: tuple[NDArray[np.intp], ...]) -> list[NDArray]:

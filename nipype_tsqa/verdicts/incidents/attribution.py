@@ -28,6 +28,9 @@ _PER_MM_SLICES, _PER_MM_BRAIN, _PER_MM_PATTERN = 25.0, 5.0, 10.0
 # Not even a long breath hold changes the whole brain's signal by more, in per cent.
 _MOST_PHYSIOLOGY = 8.0
 _BRIEFEST = 2  # volumes
+# A pulse, a swallow or the last of the start-up changes part of the brain by less, in per cent.
+_BEYOND_THE_BODY = 8.0
+_PERCENT_PER_STRENGTH = 2.0
 
 
 def find_incidents(clues: Clues, censor_fd: float) -> list[Incident]:
@@ -51,19 +54,44 @@ def find_incidents(clues: Clues, censor_fd: float) -> list[Incident]:
         if not any(
             _coincide(incident, flag) for incident in incidents if _can_flag(incident, flag)
         ):
-            is_motion = clues.head.largest(flag.volumes[0], flag.volumes[-1] + 1) > max(
+            moved = clues.head.largest(flag.volumes[0], flag.volumes[-1] + 1)
+            is_motion = flag.kind != "stripes" and moved > max(
                 clues.head.usual_top, _LARGE_MOVEMENT / 2
             )
             cause = _cause(flag, clues) or "unexplained"
             incidents.append(
-                _slight_movement(flag, clues.head) if is_motion else _incident(flag, cause)
+                _slight_movement(flag, clues.head, censor_fd)
+                if is_motion
+                else _incident(flag, cause)
             )
     covered = {volume for one in incidents if one.censored for volume in one.volumes}
     incidents += [
         Incident("unexplained", volumes[0], volumes[-1], peak_volume=volumes[0], strength=_CLEAR)
         for volumes in stretches(set(clues.head.unfitted) - covered)
     ]
-    return sorted(incidents, key=lambda incident: (incident.first_volume, incident.cause))
+    return sorted(_merged(incidents), key=lambda incident: (incident.first_volume, incident.cause))
+
+
+def _merged(incidents: Sequence[Incident]) -> list[Incident]:
+    """Make one of the incidents of a cause that share a volume."""
+    merged: list[Incident] = []
+    for one in sorted(incidents, key=lambda one: (one.cause, one.censored, one.first_volume)):
+        last = merged[-1] if merged else None
+        is_alike = last and (last.cause, last.censored) == (one.cause, one.censored)
+        if (
+            not (last and is_alike and one.first_volume <= last.last_volume)
+            or one.cause == "lost_data"
+        ):
+            merged.append(one)
+            continue
+        merged[-1] = replace(
+            max(last, one, key=lambda either: abs(either.size or 0)),
+            first_volume=last.first_volume,
+            last_volume=max(last.last_volume, one.last_volume),
+            slices=sorted({*last.slices, *one.slices}) if last.slices and one.slices else [],
+            strength=max(last.strength, one.strength),
+        )
+    return merged
 
 
 def _coincide(incident: Incident, change: Change) -> bool:
@@ -87,8 +115,10 @@ def _accounts_for(incident: Incident, change: Change) -> bool:
 
 def _can_flag(incident: Incident, flag: Change) -> bool:
     """Tell whether the incident can be what a step has flagged at that time."""
+    if flag.kind == "stripes" and flag.extent < _WIDESPREAD:
+        return incident.censored or incident.cause == "spike"
     if incident.cause == "outside_brain":
-        return flag.kind == "noise" and flag.extent < _WIDESPREAD and flag.ratio < _CLEAR
+        return flag.kind == "patch" and flag.extent < _WIDESPREAD and flag.ratio < _CLEAR
     return flag.kind == "dark" or not incident.slices or len(incident.volumes) < _CLEAR
 
 
@@ -124,6 +154,7 @@ def _cause(change: Change, clues: Clues) -> str | None:
     """Name the cause of a change that is not motion."""
     is_sudden = change.is_brief and len(change.volumes) <= _BRIEFEST
     is_narrow = change.extent < _WIDESPREAD
+    is_gross = abs(change.size) > _BEYOND_THE_BODY or not change.size
     match change.kind:
         case "stripes":
             return "spike"
@@ -133,18 +164,20 @@ def _cause(change: Change, clues: Clues) -> str | None:
             return "step"
         case "swell":
             return "physiology" if abs(change.size) <= _MOST_PHYSIOLOGY else "unexplained"
-        case "rise" if change.volumes[0] == 0 and not is_narrow:
-            return "start_up"
         case "outside":
             return "outside_brain"
+        # Fluid is the last to reach the steady state, and there is most of it in the top slices.
+        case _ if change.volumes[0] == 0 and change.is_brief and not is_gross:
+            return "start_up"
+        case "rise" if change.volumes[0] == 0 and not is_narrow:
+            return "start_up"
         case "patch" | "edge" if _spills_over(change, clues):
             return None
-        case "rise" if is_narrow and is_sudden:
+        case "rise" | "noise" if is_narrow and is_sudden:
             return "spike"
         # Whatever a body does takes longer than one slice, and so shows in the next ones too.
-        case "noise" | "patch" if is_narrow and is_sudden and change.ratio >= _VISIBLE:
-            is_alone = change.kind == "noise" or len(change.slices) == 1
-            return "spike" if is_alone else "unexplained"
+        case "patch" if is_sudden and is_gross and len(change.slices) == 1:
+            return "spike"
     return "unexplained"
 
 
@@ -167,11 +200,23 @@ def _is_notable(change: Change, cause: str) -> bool:
 
 
 def _incident(change: Change, cause: str) -> Incident:
-    is_damage = cause in ("start_up", "spike", "dropout") or (
-        cause == "unexplained" and (change.kind == "rise" or change.ratio >= _CLEAR)
+    is_plain = change.ratio >= _CLEAR or change.kind == "rise"
+    is_wide = change.extent >= _WIDESPREAD or abs(change.size) > _BEYOND_THE_BODY / 2
+    is_damage = cause in ("spike", "dropout") or (
+        is_plain
+        and (
+            change.extent >= _WIDESPREAD
+            if cause == "start_up"
+            else cause == "unexplained" and is_wide
+        )
     )
     # As scrubbing scores it: the variance of one volume, where the ratio is of a difference.
-    strength = 2 * change.ratio - 1
+    strength = (2 * change.ratio - 1) / THRESHOLDS["slice"]
+    if change.kind == "stripes":
+        strength = max(strength, change.ratio)
+    elif change.kind != "noise" and change.size:
+        # In quiet data, the least twitch is many times the usual variance.
+        strength = min(strength, abs(change.size) / _PERCENT_PER_STRENGTH)
     return Incident(
         cause,
         change.volumes[0],
@@ -180,7 +225,7 @@ def _incident(change: Change, cause: str) -> Incident:
         change.size or None,
         censored=is_damage and change.extent > 0 and change.is_brief and change.kind != "swell",
         peak_volume=change.peak,
-        strength=strength if change.kind == "stripes" else strength / THRESHOLDS["slice"],
+        strength=strength,
     )
 
 
@@ -191,11 +236,11 @@ def _movements(
     displacement = np.nan_to_num(head.judged)
     for one in others:
         # A fit to a damaged volume can be off. Then the head has moved only if it stays away.
-        if one.cause in ("dropout", "lost_data", "spike") and len(one.volumes) < _CLEAR:
-            if head.between(one.first_volume - 1, one.last_volume + 1) <= censor_fd:
-                displacement[one.first_volume : one.last_volume + 2] = 0
+        is_damage = one.cause in ("dropout", "lost_data", "spike") and len(one.volumes) < _CLEAR
+        if is_damage and head.between(one.first_volume - 1, one.last_volume + 1) <= censor_fd:
+            displacement[one.first_volume : one.last_volume + 2] = 0
     too_far = set(np.flatnonzero(displacement > censor_fd).tolist())
-    slight = [_slight_movement(change, head) for change in moves]
+    slight = [_slight_movement(change, head, censor_fd) for change in moves]
     spoiled = too_far.union(*(one.volumes for one in slight if one.censored))
     for volumes in stretches(spoiled):
         if too_far.intersection(volumes):
@@ -212,17 +257,20 @@ def _movements(
             yield one
 
 
-def _slight_movement(change: Change, head: Head) -> Incident:
+def _slight_movement(change: Change, head: Head, censor_fd: float) -> Incident:
     """Describe a movement by what it did to the picture."""
     is_sudden = change.is_brief and len(change.volumes) <= _BRIEFEST
     first, last = (change.volumes[0], change.volumes[-1]) if is_sudden else (change.peak,) * 2
     if change.is_brief and not is_sudden:  # there and back, and still in between
         first = last = change.volumes[0]
+    first, last = max(first, 1), max(last, 1)  # a displacement is from the volume before
     moved = head.largest(first, last + 1)
-    # Realigning cannot undo a movement that struck only some of a volume's slices.
-    is_torn = is_sudden and change.ratio >= _CLEAR and change.extent >= 0.2
+    # Realigning cannot undo a movement that struck only some of a volume's slices. The energy of
+    # a change grows with the square of the displacement, and so does its limit.
+    is_clear = change.ratio >= _CLEAR * (censor_fd / _LARGE_MOVEMENT) ** 2
+    is_torn = change.extent >= 0.2 and (is_sudden or moved > censor_fd / 2)
     size, units = (moved, "mm") if moved else (abs(change.size) or None, "%")
     peak = min(max(change.peak, first), last)
     strength = (2 * change.ratio - 1) / THRESHOLDS["slice"]
-    censored = is_torn or (not head.is_known and change.ratio >= _CLEAR)
+    censored = is_clear and (is_torn or not head.is_known)
     return Incident("motion", first, last, [], size, units, censored, peak, strength)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from nipype_tsqa.algorithms.changes import Change
 from nipype_tsqa.algorithms.evidence import stretches
 from nipype_tsqa.algorithms.motion import HEAD_RADIUS, PARAMETERS
+from nipype_tsqa.algorithms.scrub.auto import THRESHOLDS
 from nipype_tsqa.algorithms.trends import robust_deviation
 from nipype_tsqa.io.details.motion import FD
 from nipype_tsqa.io.details.signal import DISPLACEMENT
@@ -143,14 +144,19 @@ def _scrub_flags(scrub: Result | None) -> Iterator[Change]:
         return
     flagged = scrub.array("desc-scrubflags_rounds").max(axis=0) > 0
     scores = np.where(flagged, np.nan_to_num(scrub.array("desc-scrubvariance_rounds")[0]), 0)
+    described = scrub.details.get("flagged_slices", [])
     for volumes in stretches(np.flatnonzero(flagged.any(axis=1))):
         slices = np.flatnonzero(flagged[volumes].any(axis=0)).tolist()
         extent = len(slices) / flagged.shape[1]
+        own = [one for one in described if volumes[0] <= one["volume"] <= volumes[-1]]
+        is_striped = any(one["striped"] for one in own)
+        score = float(scores[volumes].max()) / (THRESHOLDS["slice"] if is_striped else 1)
         yield Change(
-            "noise",
+            "stripes" if is_striped else "patch",
             tuple(volumes),
             tuple(slices) if extent < 1 else (),
+            max((one["change"] for one in own), default=0),
             peak=volumes[scores[volumes].max(axis=1).argmax()],
-            ratio=(1 + float(scores[volumes].max())) / 2,
+            ratio=(1 + score) / 2,
             extent=extent,
         )

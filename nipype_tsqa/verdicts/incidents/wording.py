@@ -114,6 +114,8 @@ def _step(incidents: Sequence[Incident], limits: Limits) -> _Words:
 
 def _start_up(incidents: Sequence[Incident], limits: Limits) -> _Words:
     volumes = spans("volume", _volumes(incidents))
+    if not any(incident.censored for incident in incidents):
+        return "info", f"Some fluid has not quite reached the steady state in {volumes}.", ""
     return "info", f"The run starts before the steady state, in {volumes}.", ""
 
 
