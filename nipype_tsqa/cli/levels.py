@@ -13,7 +13,7 @@ from nipype_tsqa.cli.finding import find_selected
 from nipype_tsqa.cli.progress import print_forecast, print_plan, print_summary, show_progress
 from nipype_tsqa.cli.ratings import add_ratings
 from nipype_tsqa.engine.locks import Locks
-from nipype_tsqa.engine.resume import withdraw_summaries
+from nipype_tsqa.engine.rejudging import judge_again
 from nipype_tsqa.engine.signals import stop_on_signals
 from nipype_tsqa.engine.study import LOCK_FILE, Execution, pending_runs, read_plugin_file, run_study
 from nipype_tsqa.errors import InputError, SettingsError
@@ -27,9 +27,7 @@ from nipype_tsqa.io.derivatives import (
     subject_folder,
 )
 from nipype_tsqa.io.records import Finding, RunRecord
-from nipype_tsqa.reports.pictures import redraw
 from nipype_tsqa.verdicts.base import count
-from nipype_tsqa.verdicts.verdict import judge
 from nipype_tsqa.workflows.settings import Settings, load_settings
 
 
@@ -45,7 +43,7 @@ def run_participants(arguments: Namespace, find: Callable[[], list[BoldRun]]) ->
         if arguments.dry_run:
             print(f"{count(len(records), 'run')} would be judged and drawn again.")
             return DONE
-        records = _judge_again(records, output_dir, settings, draw=True)
+        records = _judge_runs(records, output_dir, settings, draw=True)
     else:
         settings.check()
         settings.warn_of_idle_options()
@@ -83,7 +81,7 @@ def run_group(arguments: Namespace) -> int:
         print(f"{count(len(records), 'run')} would be compared.")
         return DONE
     if arguments.reports_only or settings.limits:
-        records = _judge_again(records, output_dir, settings, draw=False)
+        records = _judge_runs(records, output_dir, settings, draw=False)
         _write_participant_reports(records, output_dir)
     is_whole_study = not arguments.participant_label
     records = compare_with_dataset(records, arguments.bids_dir, is_whole_study=is_whole_study)
@@ -153,7 +151,7 @@ def _stored_records(arguments: Namespace) -> list[RunRecord]:
     return records
 
 
-def _judge_again(
+def _judge_runs(
     records: Sequence[RunRecord], output_dir: Path, settings: Settings, *, draw: bool
 ) -> list[RunRecord]:
     judged = []
@@ -169,18 +167,11 @@ def _judge_run(record: RunRecord, output_dir: Path, settings: Settings, *, draw:
     if not record.results:
         return record
     try:
-        judged = judge(record, settings.limits)
-        if draw:
-            redraw(judged)
+        return judge_again(record, output_dir, settings.limits, draw=draw)
     except InputError as error:
         # Not saved: the stored verdict and metrics are still right for the limits stored with them.
         message = f"It could not be judged again, and keeps its earlier verdict. {error}"
         return replace(record, findings=[Finding("error", "error", message)])
-    if (judged.findings, judged.limits) != (record.findings, record.limits):
-        withdraw_summaries(output_dir, record.path)
-    with sparing_unchanged():
-        judged.save()
-    return judged
 
 
 def _write_participant_reports(records: Sequence[RunRecord], output_dir: Path) -> list[Path]:

@@ -11,6 +11,7 @@ from nipype_tsqa.engine.disk import Forecast
 from nipype_tsqa.engine.execution import Execution
 from nipype_tsqa.io.bids import BoldRun
 from nipype_tsqa.io.records import VERDICTS, RunRecord
+from nipype_tsqa.reports.pages import lead_faults
 from nipype_tsqa.verdicts.base import count
 from nipype_tsqa.workflows.settings import Settings
 
@@ -108,7 +109,7 @@ def print_summary(records: Sequence[RunRecord], reports: Sequence[Path]) -> None
     doubtful.sort(key=lambda record: -VERDICTS.index(record.verdict))
     for record in doubtful[:_MOST_RUNS_LISTED]:
         stream = sys.stderr if record.verdict == "error" else sys.stdout
-        messages = [f"    {f.message}" for f in record.findings if f.severity != "info"]
+        messages = [f"    {finding.message}" for finding in lead_faults(record)]
         print(f"  {record.verdict}: {record.name}", *messages, sep="\n", file=stream, flush=True)
     if len(doubtful) > _MOST_RUNS_LISTED:
         print(f"  ... and {len(doubtful) - _MOST_RUNS_LISTED} more, which the group level lists.")

@@ -14,6 +14,7 @@ from nipype_tsqa.engine.execution import Execution, read_plugin_file
 from nipype_tsqa.engine.failures import DiskFullError
 from nipype_tsqa.engine.graphs import write_graph
 from nipype_tsqa.engine.locks import Locks
+from nipype_tsqa.engine.rejudging import judge_again
 from nipype_tsqa.engine.resume import current_record, withdraw_group_files, withdraw_summaries
 from nipype_tsqa.engine.scratch import Scratch
 from nipype_tsqa.engine.signals import raise_if_interrupted, stop_on_signals
@@ -21,7 +22,7 @@ from nipype_tsqa.errors import SettingsError, TsqaError
 from nipype_tsqa.io import derivatives
 from nipype_tsqa.io.bids import BoldRun
 from nipype_tsqa.io.records import Finding, RunRecord
-from nipype_tsqa.verdicts.verdict import complete_limits, judge
+from nipype_tsqa.verdicts.verdict import complete_limits
 from nipype_tsqa.workflows.dataset import init_run_wf
 from nipype_tsqa.workflows.settings import Settings
 
@@ -186,8 +187,7 @@ class _Study:
                 self.scratch.remove_earlier(run)
             if record is not stored or record.limits != self.limits:
                 withdraw_summaries(self.output_dir, record.path)
-                record = judge(record, self.limits)
-                derivatives.reinstate(record)
+                record = judge_again(record, self.output_dir, self.limits)
         except Exception:
             self._fail(run, self.brief.explain("resume" if record else "start"))
         else:

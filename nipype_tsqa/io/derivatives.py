@@ -9,8 +9,8 @@ import glob
 import hashlib
 import os
 import shutil
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -173,6 +173,17 @@ def is_current(stored: RunRecord | Result, fingerprint: str) -> bool:
         )
     except OSError:
         return False
+
+
+@contextmanager
+def rewriting(record: RunRecord) -> Iterator[None]:
+    """Let a stored run's files be changed, and keep it and its steps as current as they were."""
+    parts: list[RunRecord | Result] = [record, *record.results.values()]
+    digests = [(part, part.fingerprint.rpartition("-")[0]) for part in parts]
+    whole = [(part, digest) for part, digest in digests if is_current(part, digest)]
+    yield
+    for part, digest in whole:
+        part.fingerprint = _with_sizes(digest, part)
 
 
 def mark_unfinished(output_dir: Path, run: BoldRun) -> None:

@@ -25,11 +25,13 @@ def draw_overview(record: RunRecord, prefix: Path) -> list[Picture]:
     return _save(lambda: overview.figures(record), prefix)
 
 
-def redraw(record: RunRecord) -> None:
-    """Draw all figures of a stored run again from its derivatives, and list them in it."""
+def redraw(record: RunRecord, only: str | None = None) -> None:
+    """Draw a stored run's figures again, or those of one result, and list them in it."""
     prefix = figures_dir(record) / record.name
     with explaining_damage(record.path):
         for name, result in record.results.items():
+            if only not in (None, name):
+                continue
             if name == SUMMARY:
                 result.pictures = draw_overview(record, prefix)
             elif name in STEPS:

@@ -126,8 +126,10 @@ def _is_motion(change: Change, clues: Clues) -> bool:
     head, first, last = clues.head, change.volumes[0], change.volumes[-1]
     moved = head.largest(first - (not change.is_brief), last + 1)
     stands_out = moved > min(head.usual_top, _LARGE_MOVEMENT)
-    if change.kind in ("stripes", "swell"):
+    if change.kind == "stripes":
         return False
+    if change.kind == "swell":  # a deep breath moves the head a little too
+        return moved > 2 * _LARGE_MOVEMENT and abs(change.size) <= _PER_MM_BRAIN * moved
     if change.kind in _LEVELS:
         per_mm = _PER_MM_SLICES if change.extent < 0.5 else _PER_MM_BRAIN
         if change.shift >= SHIFT_SHARE or (not head.is_known and _is_shifting(change, clues)):

@@ -1,6 +1,6 @@
 """Putting the steps' findings under the one finding for their cause."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -46,6 +46,7 @@ _CONSEQUENCES = {
     ),
     "clipping": ("constant_voxels",),
     "lost_data": ("dead_slice", "blank_volumes"),
+    "step": ("high_dvars",),
     "oscillation": ("high_dvars", "low_tsnr"),
     "motion": ("high_dvars", "low_tsnr", "much_scrubbed", "scrub_not_converged"),
 }
@@ -60,6 +61,7 @@ def explain(
     incidents: Sequence[Incident],
     head: Head,
     censoring: Censoring,
+    tsnr: float | None,
     limits: Limits,
 ) -> list[Finding]:
     """Give one finding per cause, and mark those of the steps that it accounts for."""
@@ -92,6 +94,8 @@ def explain(
         cause = finding.explained_by or next(
             (cause for cause in throughout if finding.code in _CONSEQUENCES[cause]), None
         )
+        if finding.code == "low_tsnr" and tsnr:
+            cause = _source_of_variance(incidents, len(censoring.censored), tsnr) or cause
         if cause:
             is_measure = cause in _FAULTS or (cause == "motion" and not head.is_known)
             if is_measure or finding.code not in _SYMPTOMS:
@@ -124,6 +128,17 @@ def _usual_cause(finding: Finding, causes: dict[int, str]) -> str | None:
         return None
     tally = Counter(causes[volume] for volume in finding.volumes if volume in causes)
     return tally.most_common(1)[0][0] if tally.total() >= _MOSTLY * len(finding.volumes) else None
+
+
+def _source_of_variance(incidents: Sequence[Incident], n_volumes: int, tsnr: float) -> str | None:
+    """Name the cause whose changes of the whole image make up most of a voxel's variance."""
+    variances: dict[str, float] = defaultdict(float)
+    for one in incidents:
+        if one.cause in (*_FAULTS, "step") and not one.slices:
+            share = (one.first_volume if one.cause == "step" else len(one.volumes)) / n_volumes
+            variances[one.cause] += (one.size or 0) ** 2 * share * (1 - share)
+    is_most = sum(variances.values()) > (100 / tsnr) ** 2 / 2
+    return max(variances, key=variances.__getitem__) if is_most else None
 
 
 def _with_censoring(lead: Finding, incidents: Sequence[Incident], censoring: Censoring) -> Finding:
