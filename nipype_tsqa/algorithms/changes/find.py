@@ -31,7 +31,7 @@ _LEAST_PERCENT, _LEAST_SLICE_PERCENT, _LEAST_EDGE_PERCENT = 1.0, 3.0, 10.0
 _MOST_SLICES = 0.75
 # A head that moves changes its edges and ghosts, which are half the background at most.
 _BROAD_IN_BRAIN, _BROAD_OUTSIDE = 0.5, 0.65
-_SMOOTHEST_NOISE = 0.3
+_SMOOTHEST_NOISE, _GAIN_SHARE = 0.3, 0.5
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def find_changes(
         if (level := one.level(table)) is not None:
             levels[one.index] = level
             least = _LEAST_EDGE_PERCENT if one.is_outermost else _LEAST_SLICE_PERCENT
-            found += map(one.excursion, find_jumps(level, least, step))
+            found += map(one.excursion, filter(one.is_even, find_jumps(level, least, step)))
     if levels:
         whole = np.median(list(levels.values()), axis=0)
         for seen in (*find_jumps(whole, _LEAST_PERCENT, step), *find_swells(whole, step)):
@@ -110,7 +110,8 @@ class _Run:
 
     def __init__(self, data: NDArray, mask: NDArray[np.bool_], kept: NDArray[np.intp]) -> None:
         self.data, self.mask, self.kept = data, mask, kept
-        self.with_brain = np.flatnonzero(mask.sum(axis=(1, 2)) >= _FEWEST_VOXELS).tolist()
+        self.areas = mask.sum(axis=(1, 2))
+        self.with_brain = np.flatnonzero(self.areas >= _FEWEST_VOXELS).tolist()
         later = spread_evenly(np.arange(1, len(kept)), _SAMPLES)
         self.image, self.noise = np.empty((2, *mask.shape), np.float32)
         for index, pictures in enumerate(data):
@@ -131,8 +132,9 @@ class _Slice:
 
     @property
     def is_outermost(self) -> bool:
-        slices = self.run.with_brain
-        return len(slices) > 4 and self.index not in slices[2:-2]
+        slices, areas = self.run.with_brain, self.run.areas
+        is_at_an_end = len(slices) > 4 and self.index not in slices[2:-2]
+        return is_at_an_end or areas[self.index] < areas.max() / 4
 
     def read(self) -> NDArray[np.float32]:
         kept, pictures = self.run.kept, self.run.data[self.index]
@@ -179,8 +181,16 @@ class _Slice:
                     *(seen.peak, seen.calm, seen.ratio, look.shift, is_brain, seen.is_brief),
                 )
 
+    def is_even(self, seen: Excursion) -> bool:
+        """Tell whether the level changes by itself, and not because part of the picture does."""
+        look = self.look(seen.peak, self._calm(seen), self.regions[True])
+        return look.gain > _GAIN_SHARE or seen.size < -_LEAST_EDGE_PERCENT
+
+    def _calm(self, seen: Excursion) -> int:
+        return seen.start - 1 if seen.start else min(seen.stop, len(self.run.kept) - 1)
+
     def excursion(self, seen: Excursion) -> Change:
-        calm = seen.start - 1 if seen.start else min(seen.stop, len(self.run.kept) - 1)
+        calm = self._calm(seen)
         look = self.look(seen.peak, calm, self.regions[True])
         volumes = tuple(range(seen.start, seen.stop))
         measures = seen.peak, calm, look.ratio, look.shift, 1, seen.kind != "step"

@@ -40,7 +40,7 @@ def find_jumps(level: NDArray, least: float, step: float) -> Iterator[Excursion]
     Parameters
     ----------
     level : array of shape (volumes,)
-        In per cent.
+        In per cent of the usual one.
     least : float
         The smallest jump that counts, if the level is calm.
     step : float
@@ -48,7 +48,7 @@ def find_jumps(level: NDArray, least: float, step: float) -> Iterator[Excursion]
 
     Examples
     --------
-    >>> level = np.array([0, 0, 0, 0, -9, 0, 0, 0, 0, 0, 5, 5, 5, 5, 5.0])
+    >>> level = 100 + np.array([0, 0, 0, 0, -9, 0, 0, 0, 0, 0, 5, 5, 5, 5, 5.0])
     >>> [(one.kind, one.start, one.size) for one in find_jumps(level, 1, 2)]
     [('fall', 4, -9.0), ('step', 10, 5.0)]
     """
@@ -72,10 +72,11 @@ def find_jumps(level: NDArray, least: float, step: float) -> Iterator[Excursion]
         else:
             # Slices are acquired one after another, so a step can fall within a volume.
             stop = jump + 1 + int(sign * changes[jump + 1] > limit)
-            size = np.median(level[stop - 1 :][:brief]) - np.median(level[:jump][-brief:])
+            before = np.median(level[:jump][-brief:])
+            size = np.median(level[stop - 1 :][:brief]) - before
             if sign * size < _RETURNED * offsets[0]:
                 continue
-            found = Excursion("step", jump, stop, stop - 1, float(size))
+            found = Excursion("step", jump, stop, stop - 1, float(100 * size / max(before, 1)))
         done = found.stop + (found.kind != "step" and found.start > 0)  # past the way back
         yield found
 
@@ -93,5 +94,5 @@ def find_swells(level: NDArray, step: float) -> Iterator[Excursion]:
 
 def _brief(level: NDArray, start: int, stop: int, usual: float) -> Excursion:
     peak = start + int(np.abs(level[start:stop] - usual).argmax())
-    size = float(level[peak] - usual)
+    size = float(100 * (level[peak] - usual) / max(usual, 1))
     return Excursion("rise" if size > 0 else "fall", start, stop, peak, size)

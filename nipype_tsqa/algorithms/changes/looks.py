@@ -21,6 +21,8 @@ class Look(NamedTuple):
         Its energy, over that of noise.
     rms : float
         Its root mean square beyond noise, in the image's units.
+    gain : float
+        The share of its energy, beyond noise, that a change of gain explains.
     shift : float
         The share of its energy, beyond noise and a change of gain, that a rigid movement explains.
     breadth : float
@@ -33,6 +35,7 @@ class Look(NamedTuple):
 
     ratio: float
     rms: float
+    gain: float
     shift: float
     breadth: float
     smoothness: float
@@ -65,6 +68,7 @@ def describe(difference: NDArray, slab: NDArray, region: Region, noise: NDArray)
     return Look(
         ratio=float(total / usual),
         rms=float(np.sqrt(excess)),
+        gain=float(gain / excess),
         shift=float((both - gain - by_chance) / max(excess - gain, excess / 4)),
         breadth=float(np.mean(np.square(difference[inside]) > _BEYOND_NOISE * noise[inside])),
         smoothness=_smoothness(pattern * roots, places, slab.shape[1:]),

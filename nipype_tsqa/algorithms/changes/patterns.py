@@ -12,6 +12,7 @@ from nipype_tsqa.algorithms.trends import robust_deviation
 
 _LEAST_RATIO, _LEAST_DEVIATIONS = 2.0, 6.0
 _RETURNED = 0.3  # of the energy that the change added
+_DWARFED = 10  # a change with so many times the energy is another one
 _LONGEST_SEARCH = 40  # volumes
 
 
@@ -69,10 +70,18 @@ class Region:
         for first in np.flatnonzero(ratios > limit).tolist():
             if first < done:
                 continue
-            while first > done and is_raised[first - 1]:
+            while (
+                first > done
+                and is_raised[first - 1]
+                and ratios[first] < _DWARFED * ratios[first - 1]
+            ):
                 first -= 1
             end = first + int(np.argmin(np.append(is_raised[first:], False)))
             reach = min(max(end, first + brief + 1), first + _LONGEST_SEARCH, n_volumes)
+            so_far = np.maximum.accumulate(ratios[first : reach - 1])
+            if (larger := np.flatnonzero(ratios[first + 1 : reach] >= _DWARFED * so_far)).size:
+                reach = first + 1 + int(larger[0])
+                end = min(end, reach)
             reach = first + 1 + int(np.flatnonzero(is_raised[first:reach])[-1])
             away = (self.energy(table[first:reach] - table[first - 1]) - offset) / usual
             is_back = away - 1 < _RETURNED * (np.maximum.accumulate(away) - 1)

@@ -20,6 +20,8 @@ _LEVELS = ("fall", "step", "rise")
 _CLEAR, _VISIBLE = 10.0, 4.0
 # A share of the slices that no spike reaches, though a multiband spike strikes one in each band.
 _WIDESPREAD = 0.25
+# And one that eyes, vessels and the lowest slices do not reach, but a brief movement does.
+_TORN = 0.15
 # A displacement in mm that can do anything to the picture.
 _LARGE_MOVEMENT = 0.5
 # What a movement of 1 mm can do, in per cent of the signal. Tissue slides into and out of single
@@ -125,20 +127,28 @@ def _can_flag(incident: Incident, flag: Change) -> bool:
 def _is_motion(change: Change, clues: Clues) -> bool:
     head, first, last = clues.head, change.volumes[0], change.volumes[-1]
     moved = head.largest(first - (not change.is_brief), last + 1)
+    if change.kind != "stripes" and change.slices:
+        # Tissue that has moved to other slices takes a volume more to find its steady state.
+        moved = max(moved, head.largest(first - 1, first - 1) / 2)
     stands_out = moved > min(head.usual_top, _LARGE_MOVEMENT)
+    # Damage can sway the fit of its own volumes, but not of those on either side.
+    net = head.between(first - 1, last + 1) if len(change.volumes) <= _BRIEFEST + 1 else np.nan
     if change.kind == "stripes":
-        return False
+        return net > 2 * _LARGE_MOVEMENT
     if change.kind == "swell":  # a deep breath moves the head a little too
         return moved > 2 * _LARGE_MOVEMENT and abs(change.size) <= _PER_MM_BRAIN * moved
     if change.kind in _LEVELS:
-        per_mm = _PER_MM_SLICES if change.extent < 0.5 else _PER_MM_BRAIN
+        is_local = change.extent < 0.5
+        if change.is_brief and net > _LARGE_MOVEMENT * (1 if is_local else 2):
+            return True  # a slice that is read while the head is under way can lose all its signal
+        per_mm = _PER_MM_SLICES if is_local else _PER_MM_BRAIN
         if change.shift >= SHIFT_SHARE or (not head.is_known and _is_shifting(change, clues)):
             return abs(change.size) <= per_mm * max(moved, 2 * _LARGE_MOVEMENT)
         return stands_out and abs(change.size) <= per_mm * moved
     if moved > _LARGE_MOVEMENT or (stands_out and change.size <= _PER_MM_PATTERN * moved):
         return True
     # A movement within a volume can leave the fit of the whole volume as it was.
-    return _is_shifting(change, clues, least_extent=0 if stands_out or not head.is_known else 0.15)
+    return _is_shifting(change, clues, least_extent=0 if stands_out or not head.is_known else _TORN)
 
 
 def _is_shifting(change: Change, clues: Clues, least_extent: float = 0) -> bool:
@@ -175,7 +185,7 @@ def _cause(change: Change, clues: Clues) -> str | None:
             return "start_up"
         case "patch" | "edge" if _spills_over(change, clues):
             return None
-        case "rise" | "noise" if is_narrow and is_sudden:
+        case "rise" | "noise" if is_narrow and change.is_brief:
             return "spike"
         # Whatever a body does takes longer than one slice, and so shows in the next ones too.
         case "patch" if is_sudden and is_gross and len(change.slices) == 1:
@@ -270,7 +280,7 @@ def _slight_movement(change: Change, head: Head, censor_fd: float) -> Incident:
     # Realigning cannot undo a movement that struck only some of a volume's slices. The energy of
     # a change grows with the square of the displacement, and so does its limit.
     is_clear = change.ratio >= _CLEAR * (censor_fd / _LARGE_MOVEMENT) ** 2
-    is_torn = change.extent >= 0.2 and (is_sudden or moved > censor_fd / 2)
+    is_torn = change.extent >= _TORN and (is_sudden or moved > censor_fd / 2)
     size, units = (moved, "mm") if moved else (abs(change.size) or None, "%")
     peak = min(max(change.peak, first), last)
     strength = (2 * change.ratio - 1) / THRESHOLDS["slice"]

@@ -91,7 +91,8 @@ def _spike(incidents: Sequence[Incident], limits: Limits) -> _Words:
 
 
 def _dropout(incidents: Sequence[Incident], limits: Limits) -> _Words:
-    size = _size(incidents)
+    # The level of a few slices is less steady than the whole brain's.
+    size = max(abs(one.size or 0) / (2 if one.slices else 1) for one in incidents)
     message = f"The signal drops{_by(incidents)} in {_places(incidents)}."
     return grade(size, limits, "dropout"), message, _TELL_THE_STAFF
 
