@@ -83,6 +83,15 @@ def forrest_output(tmp_path_factory, shared):
     )
 
 
+@pytest.fixture(scope="session")
+def real_outputs(tmp_path_factory, shared, forrest_output):
+    """The same for all real runs whose state is known."""
+    return [forrest_output] + [
+        _made_once(tmp_path_factory, f"{name}-output", partial(_process, shared / "data" / name))
+        for name in ("decnef", "pyneal")
+    ]
+
+
 def _process(bids_dir, output_dir):
     command = [sys.executable, "-m", "nipype_tsqa.cli.app", bids_dir, output_dir, "participant"]
     done = subprocess.run(command, capture_output=True, text=True)

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,7 +48,7 @@ class Scan:
         return cls(run.data, run.affine, run.metadata, run.brain_mask, np.random.default_rng(0))
 
     def copy(self):
-        return Scan(self.data.copy(order="F"), self.affine, self.metadata, self.brain, self.rng)
+        return replace(self, data=self.data.copy(order="F"), rng=np.random.default_rng(0))
 
     @property
     def step(self):
@@ -62,15 +62,15 @@ class Scan:
         areas = self.brain.sum(axis=(0, 1))
         return self.rng.choice(np.flatnonzero(areas > areas.max() / 3))
 
-    def check(self, folder=None, diagnostics=WITNESSES, **limits):
-        """Give the record. Its files are gone, unless they are written to `folder`."""
+    def check(self, diagnostics=WITNESSES):
+        """Give the run's record, whose files are gone."""
         with tempfile.TemporaryDirectory() as scratch:
-            path = Path(folder or scratch, "sub-01_bold.nii").absolute()
+            path = Path(scratch, "sub-01_bold.nii").absolute()
             image = nb.Nifti1Image(self.data, self.affine)
             image.header.set_xyzt_units("mm", "sec")
             image.header["pixdim"][4] = self.step
             image.to_filename(path)
-            settings = {"workflow": {"diagnostics": list(diagnostics)}, "limits": limits}
+            settings = {"workflow": {"diagnostics": list(diagnostics)}}
             checks = init_bold_qc_wf(settings, level="minimal", draw_figures=False)
             checks.inputs.inputnode.bold_file = str(path)
             checks.inputs.inputnode.metadata = self.metadata
@@ -127,6 +127,12 @@ def dropout(scan, volume, size):
 
 def slice_dropout(scan, volume, size):
     scan.data[:, :, scan.some_slice(), volume] *= 1 - size / 100
+
+
+def half_dropout(scan, volume, size):
+    """The slices of the second half of a volume, interleaved or not."""
+    later = slice(1, None, 2) if volume % 2 else slice(scan.brain.shape[2] // 2, None)
+    scan.data[:, :, later, volume] *= 1 - size / 100
 
 
 def step(scan, volume, size):
@@ -186,6 +192,7 @@ KINDS = {
     "Noise in a slice": Kind("spike", noise_burst, (2, 4, 8, 15, 30, 100)),
     "Bright slice": Kind("spike", flash, (2, 4, 8, 15, 30, 100)),
     "Dark volume": Kind("dropout", dropout, (1, 2, 4, 8, 20, 60)),
+    "Dark half of a volume": Kind("dropout", half_dropout, (2, 4, 8, 15, 30, 60)),
     "Dark slice": Kind("dropout", slice_dropout, (2, 4, 8, 15, 30, 60)),
     "Step, up or down": Kind("step", step, (1, 2, 4, 20), room=50),
     "Smooth dip": Kind("physiology", deep_breath, (2, 3, 4, 6), room=80),
