@@ -72,11 +72,11 @@ class Still(NamedTuple):
         misses = (matrices - truth)[:, :3] @ np.c_[voxels, np.ones(len(voxels))].T
         return np.linalg.norm(misses * self.voxel_size[:, None], axis=1).mean(axis=1)
 
-    def niimath(self, data):
+    def niimath(self, data, program=NIIMATH):
         """Give niimath's matrices, against volume 0."""
         with tempfile.TemporaryDirectory() as folder:
             nb.Nifti1Image(data, self.affine).to_filename(f"{folder}/run.nii")
-            return self.from_afni(niimath_parameters(f"{folder}/run.nii"))
+            return self.from_afni(niimath_parameters(f"{folder}/run.nii", program))
 
     def from_afni(self, rows):
         """Turn rows of roll, pitch, yaw, dS, dL and dP into matrices like ours."""
@@ -90,9 +90,9 @@ class Still(NamedTuple):
         return np.linalg.inv(corrections @ to_lps) @ to_lps
 
 
-def niimath_parameters(path):
+def niimath_parameters(path, program=NIIMATH):
     with tempfile.TemporaryDirectory() as folder:
-        command = [NIIMATH, path, "-moco", "-estimate", f"{folder}/motion.1D"]
+        command = [program, path, "-moco", "-estimate", f"{folder}/motion.1D"]
         subprocess.run(command, check=True, capture_output=True)
         return np.loadtxt(command[-1])
 

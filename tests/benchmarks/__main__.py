@@ -12,7 +12,7 @@ from tests.benchmarks.measuring import measure
 
 JOBS = Path(__file__).with_name("jobs.py")
 TSQA_WF = Path(sys.executable).with_name("tsqa-wf")
-STEPS = ("prepare", "signal", "timediff", "scrub", "variance_lines", "roi", "lag")
+STEPS = ("prepare", "motion", "signal", "timediff", "scrub", "variance_lines", "roi", "lag")
 BOLD = "sub-01/func/sub-01_task-rest_bold.nii.gz"
 
 
@@ -100,6 +100,25 @@ def lag(bench, rapidtide, load):
     print("  RMS error of the lags:", ", ".join(f"{name} {error:.3f} s" for name, error in named))
 
 
+def motion(bench, niimath):
+    cases = (
+        ("Motion, estimating", "estimate", ["-estimate", "motion.1D"]),
+        ("Motion, realigning too", "realign", ["-gz", 0, "realigned.nii"]),
+    )
+    for work, job, options in cases:
+        ours = bench.time("motion", job, repeats=3, keep=True)
+        command = niimath, bench.folder / BOLD, "-moco", *options
+        cost = min(measure(*command, cwd=bench.scratch) for _ in range(2))
+        shutil.rmtree(bench.scratch)
+        peer = Timing(cost.wall, cost.cpu, None, cost.peak_bytes)
+        report(work, ours, f"niimath  {peer}", peer.wall / ours.wall, "times faster", 2)
+        report("  CPU time", "", "", peer.cpu / ours.cpu, "times less", 2)
+        size = ours.peak_bytes / bench.n_bytes
+        report("  memory", "", "", size, "float32 runs", 2.5, at_least=False)
+    accuracy = "tests.benchmarks.motion_accuracy"
+    print(measure(sys.executable, "-m", accuracy, "--niimath", niimath).output)
+
+
 def nodes(bench, threads=(1, 2)):
     print(
         f"\nNodes with their figures on {bench.folder.name}, by threads {threads}; declared memory"
@@ -117,7 +136,7 @@ def nodes(bench, threads=(1, 2)):
 
 
 def main():
-    parts = ("peers", "lag", "app", "nodes", "large")
+    parts = ("peers", "motion", "lag", "app", "nodes", "large")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", type=Path, default=Path(".peers"), help="the peers' venv")
     parser.add_argument("--rapidtide", action="store_true", help="run it too: 5 to 8 minutes")
@@ -131,6 +150,8 @@ def main():
         print(f"Standard run: 64x64x33x300. One load takes {load:.2f} s. Best times, peak memory.")
         if "peers" in arguments.only:
             quick_peers(bench, programs / "python", load)
+        if "motion" in arguments.only:
+            motion(bench, programs / "niimath")
         if "lag" in arguments.only:
             calm = Bench(Path(folder), "calm")
             lag(calm, programs / "rapidtide" if arguments.rapidtide else None, load)

@@ -91,6 +91,13 @@ def interface(folder, name):
     return _running(plan, folder / BOLD, **options.get(name, {}))
 
 
+def motion(folder, work):
+    """Motion from the compressed file, mask included. Realigning writes an uncompressed run."""
+    from nipype_tsqa.workflows.settings import plan_of
+
+    return _running(plan_of("motion"), folder / BOLD, realign=work == "realign")
+
+
 def node(folder, name, n_threads):
     """A step as the workflow runs it, figures included; returns the gigabytes that it declares."""
     from nipype_tsqa import workflows

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nipype_tsqa.algorithms.motion.reference import Reference, strongest
-from nipype_tsqa.algorithms.motion.resampling import SOFT, resample, slope_taps
+from nipype_tsqa.algorithms.motion.resampling import resample
 from nipype_tsqa.algorithms.motion.rigid import with_turns
 
 _POINTS = 16000
@@ -25,6 +25,7 @@ _SLACK = 0.3  # voxels: what a shift of this size explains, as within a volume, 
 _DISTRUSTED = 0.8  # of what a slice says: below it, ask whether the slice has moved
 _DISPLACED = 8.0  # times what a slice's own movement explains is no outlier either
 _GAINS = 0.3, 3.0  # of a slice that is used, relative to the other slices
+_SLOPE_TAPS = 4 / 5, -1 / 5, 4 / 105, -1 / 280  # central differences of the eighth order
 _MAD_TO_SD = 1.4826
 _TINY = 1e-12
 
@@ -61,7 +62,7 @@ class LinearModel:
     def __init__(self, reference: Reference, pose: NDArray, blur: float) -> None:
         self.pose, self._reference = pose, reference
         matrix = reference.in_voxels(pose)
-        image = resample(reference.image, matrix, SOFT)
+        image = resample(reference.image, matrix, for_fit=True)
         guide = reference.smooth(image, blur) if blur else image
         self._index, self._weights, slopes = _choose_points(reference, matrix, guide)
         self._places = np.array(np.unravel_index(self._index, image.shape))
@@ -171,7 +172,7 @@ class LinearModel:
         slopes = np.zeros(self._places.shape, np.float32)
         for axis, stride in enumerate(_strides(image.shape)):
             behind, ahead = self._places[axis], image.shape[axis] - 1 - self._places[axis]
-            for reach, tap in enumerate(slope_taps(SOFT), start=1):
+            for reach, tap in enumerate(_SLOPE_TAPS, start=1):
                 change = image.take(self._index + stride * np.minimum(reach, ahead))
                 change -= image.take(self._index - stride * np.minimum(reach, behind))
                 slopes[axis] += change * np.float32(tap / self._reference.voxel_size[axis])

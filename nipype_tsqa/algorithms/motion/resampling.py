@@ -3,21 +3,23 @@
 A matrix here is 4 x 4 and in voxels. It takes a voxel of the output to its place in the input.
 """
 
+from bisect import bisect
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from nipype_tsqa.algorithms.blocks import block_slices, map_blocks
 
 _REACH = 4  # voxels on either side that the kernel spans
 _STEPS = 2048  # entries of its table per voxel
-_NEGLIGIBLE = 0.003  # voxels
+# In voxels, for kernels that reach 0 to 3. A short shift errs no more with a short kernel than
+# half a voxel does with the whole, and the least is below what any estimate resolves.
+_LONGEST_SHIFTS = 0.003, 0.015, 0.08, 0.15
 
 # The kernel's band, as a share of the Nyquist frequency. The sharp one keeps most of the noise of a
 # series. The soft one discounts the finest detail, which is aliased and so misleads a fit.
-SHARP, SOFT = 0.85, 0.3
+_SHARP, _SOFT = 0.85, 0.38
 
 
 def realign(
@@ -53,8 +55,10 @@ def realign(
     return realigned
 
 
-def resample(volume: NDArray, matrix: NDArray, band: float = SHARP) -> NDArray[np.float32]:
+def resample(volume: NDArray, matrix: NDArray, for_fit: bool = False) -> NDArray[np.float32]:
     """Sample a volume where `matrix`, which turns by well under 90 degrees, sends its voxels.
+
+    `for_fit` takes the soft kernel, and heeds even the least shift.
 
     Examples
     --------
@@ -64,21 +68,22 @@ def resample(volume: NDArray, matrix: NDArray, band: float = SHARP) -> NDArray[n
     >>> resample(ramp, shift)[4:7, 0, 0].round(3)
     array([4.25, 5.25, 6.25], dtype=float32)
     """
-    kernel = _kernel(band)
-    centring = np.eye(4)
-    centring[:3, 3] = (np.array(volume.shape) - 1) / 2
-    matrix = np.linalg.solve(centring, matrix @ centring)
+    band, middle = _SOFT if for_fit else _SHARP, (np.array(volume.shape) - 1) / 2
+    rows = matrix[:3].copy()
+    rows[:, 3] += rows[:, :3] @ middle - middle
     # Each pass puts its axis first in memory. Ending on axis 0 leaves the result in C order.
-    mixed = matrix.copy()
-    for axis in (2, 1, 0):
-        # Axes that have had their pass count in the output, the others still in the input.
-        mixed[axis] = np.eye(4)[axis]
-        row = matrix[axis] @ np.linalg.inv(mixed)
+    for axis, row in zip((2, 1, 0), _passes(rows), strict=True):
         volume = volume.transpose(2, 0, 1)
-        first, second = (np.arange(size) - (size - 1) / 2 for size in volume.shape[1:])
-        shifts = row[3] + row[(axis + 1) % 3] * first[:, None] + row[(axis + 2) % 3] * second
-        volume = _stretch(_shift_lines(volume, shifts, kernel), row[axis], kernel)
-    return volume
+        first, second = (axis + 1) % 3, (axis + 2) % 3
+        spread = abs(row[first]) * middle[first] + abs(row[second]) * middle[second]
+        if reach := _REACH if for_fit else bisect(_LONGEST_SHIFTS, abs(row[3]) + spread):
+            along_first = row[first] * np.arange(-middle[first], middle[first] + 1)
+            along_second = row[second] * np.arange(-middle[second], middle[second] + 1)
+            shifts = (row[3] + along_first)[:, None] + along_second
+            volume = _shift_lines(volume, shifts, _kernel(band, reach))
+        if abs(row[axis] - 1) * middle[axis] >= _LONGEST_SHIFTS[0]:
+            volume = _stretch(volume, row[axis], _kernel(band, _REACH))
+    return np.ascontiguousarray(volume, np.float32)
 
 
 def always_in_view(shape: tuple[int, ...], matrices: NDArray) -> NDArray[np.bool_]:
@@ -101,35 +106,43 @@ def always_in_view(shape: tuple[int, ...], matrices: NDArray) -> NDArray[np.bool
     return (first <= i) & (i <= last)
 
 
-def slope_taps(band: float) -> NDArray[np.float32]:
-    """Weigh the differences between the voxels 1 to 4 ahead and behind, to give the slope."""
-    kernel, taps = _kernel(band), (_REACH + np.arange(1, _REACH + 1)) * _STEPS
-    return (kernel[taps - _STEPS // 16] - kernel.take(taps + _STEPS // 16, mode="clip")) * 8
+def _passes(rows: NDArray) -> list[list[float]]:
+    """Give the rows for the passes along axes 2, 1 and 0.
+
+    In each, the axes that have had their pass count in the output, the others still in the input.
+    """
+    rows = rows.copy()
+    for axis in (0, 1):
+        # Put the input's coordinate along this axis in the place of the output's.
+        solved = -rows[axis] / rows[axis, axis]
+        solved[axis] = 1 / rows[axis, axis] - 1
+        rows[axis + 1 :] += rows[axis + 1 :, axis, None] * solved
+    return rows[::-1].tolist()
 
 
 def _shift_lines(volume: NDArray, shifts: NDArray, kernel: NDArray) -> NDArray[np.float32]:
     """Sample each line along the first axis further on, by its own shift."""
-    size = len(volume)
+    size, reach = len(volume), len(kernel) // (2 * _STEPS)
     steps = np.rint(shifts.ravel().clip(-size, size) * _STEPS).astype(np.intp)
-    low, high = steps.min() // _STEPS + 1 - _REACH, steps.max() // _STEPS + _REACH
+    low, high = int(steps.min()) // _STEPS + 1 - reach, int(steps.max()) // _STEPS + reach
     before, after = max(-low, 0), max(high, 0)
     padded = np.empty((before + size + after, *volume.shape[1:]), np.float32)
     padded[before : before + size] = volume
     padded[:before], padded[before + size :] = padded[before], padded[before + size - 1]
 
-    taps = np.arange(low, high + 1)
-    weights = kernel.take((taps[:, None] + _REACH) * _STEPS - steps, mode="clip")
-    lines = padded.reshape(len(padded), -1)[before + low :]
-    windows = as_strided(lines, (size, *weights.shape), (lines.strides[0], *lines.strides))
+    taps = _STEPS * np.arange(low + reach, high + reach + 1)
+    # Both ends of the table are 0.
+    weights = kernel.take(taps[:, None] - steps, mode="clip")
+    plane, _, sample = padded.strides
+    shape, start = (size, *weights.shape), (before + low) * plane
+    windows: NDArray = np.ndarray(shape, np.float32, padded, start, (plane, plane, sample))
     return np.einsum("ptl,tl->pl", windows, weights).reshape(volume.shape)
 
 
-def _stretch(volume: NDArray[np.float32], factor: float, kernel: NDArray) -> NDArray[np.float32]:
+def _stretch(volume: NDArray, factor: float, kernel: NDArray) -> NDArray[np.float32]:
     """Sample the lines along the first axis `factor` voxels apart, about their middle."""
     size = len(volume)
     centre = (size - 1) / 2
-    if abs(factor - 1) * centre < _NEGLIGIBLE:
-        return volume
     positions = centre + factor * (np.arange(size)[:, None] - centre)
     taps = np.floor(positions).astype(int) + np.arange(1 - _REACH, _REACH + 1)
     weights = kernel[np.rint((taps - positions + _REACH) * _STEPS).astype(int)]
@@ -139,13 +152,13 @@ def _stretch(volume: NDArray[np.float32], factor: float, kernel: NDArray) -> NDA
 
 
 @cache
-def _kernel(band: float) -> NDArray[np.float32]:
-    """Tabulate from -`_REACH` to `_REACH` the weights that best shift the waves in a `band`.
+def _kernel(band: float, reach: int) -> NDArray[np.float32]:
+    """Tabulate from -`reach` to `reach` the weights that best shift the waves in a `band`.
 
     It is a sinc that is cut short with the least harm. Slow waves count most, as in an image.
     """
     frequencies = np.pi * band * np.linspace(0.001, 1, 64)[:, None]
-    taps, shifts = np.arange(-_REACH, _REACH), -np.arange(_STEPS) / _STEPS
+    taps, shifts = np.arange(-reach, reach), -np.arange(_STEPS) / _STEPS
     given, wanted = (np.exp(1j * frequencies * at) / frequencies**1.5 for at in (taps, shifts))
     given, wanted = (np.vstack([waves.real, waves.imag]) for waves in (given, wanted))
     return np.append(np.linalg.lstsq(given, wanted)[0], 0).astype(np.float32)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from nipype_tsqa.algorithms.motion.coarse import CoarseSearch
 from nipype_tsqa.algorithms.motion.fitting import Fit, LinearModel
 from nipype_tsqa.algorithms.motion.reference import Reference
-from nipype_tsqa.algorithms.motion.rigid import rigid_matrix, rigid_step
+from nipype_tsqa.algorithms.motion.rigid import rigid_matrix
 
 _LINEAR = 0.12  # voxels: how far a linear model holds
 _FAR = 0.6  # voxels: beyond this, the coarse search is the quicker way
@@ -54,11 +54,11 @@ class Tracker:
     def restart(self) -> None:
         """Go back to the reference's own pose."""
         self.pose, self.model, self._explained = self._home.pose, self._home, 1.0
+        self._step = np.zeros(6)  # from the model's pose
 
     def follow(self, volume: NDArray) -> Fit | None:
         """Fit a volume and move `pose` to it. Give None, and stay, if it cannot be fitted."""
-        start = rigid_step(np.linalg.solve(self.model.pose, self.pose))
-        found = self._settle(volume, self.model, start, _FAR * self.reference.spacing)
+        found = self._settle(volume, self.model, self._step, _FAR * self.reference.spacing)
         # After a large movement the fine detail no longer overlaps, and may pull nowhere.
         if found is None or found.fit.explained < self._explained - _WORSE:
             pose = self._search.find(volume, self.pose, self.free)
@@ -68,7 +68,7 @@ class Tracker:
                 found = max(candidates, key=lambda one: one.fit.explained, default=None)
         if found is None:
             return None
-        self.model, self._explained = found.model, found.fit.explained
+        self.model, self._step, self._explained = found.model, found.fit.step, found.fit.explained
         self.pose = found.model.pose @ rigid_matrix(found.fit.step)
         return found.fit
 
