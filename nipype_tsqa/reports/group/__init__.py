@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from nipype_tsqa.errors import InputError
+from nipype_tsqa.io.acquisition import acquisition_of
 from nipype_tsqa.io.bids.names import natural_key
 from nipype_tsqa.io.bids.selection import listing
 from nipype_tsqa.io.derivatives import read_records
@@ -76,5 +77,7 @@ def _warn(study: Study) -> None:
             names[f"Study finding {finding.code}"].append(record.name)
         if status == "data_changed":
             names["The data have changed since they were rated"].append(record.name)
+        elif status == "unverified" and acquisition_of(record).get("digest"):
+            names["The data may have changed since they were rated"].append(record.name)
     for matter, runs in names.items():
         logger.warning("%s: %s.", matter, listing(runs))

@@ -112,7 +112,11 @@ const timePlots = metrics
   .flatMap((metric, column) => (metric.isMain ? [new TimePlot(metric, column, timedRuns)] : []))
   .filter(({ varies, points }) => varies && points.some(({ run }) => run.time !== points[0].run.time));
 const plots = [...stripPlots, ...timePlots];
-for (const plot of stripPlots) plot.mount(byId("plots"), `plot-${plot.metric.name}`, `Distribution of ${heading(plot.metric)}`);
+const isFolded = ({ metric }) => !metric.isMain && stripPlots.some((plot) => plot.metric.isMain);
+for (const plot of stripPlots) {
+  plot.mount(byId(isFolded(plot) ? "other-plots" : "plots"), `plot-${plot.metric.name}`, `Distribution of ${heading(plot.metric)}`);
+}
+byId("other-metrics").hidden = !stripPlots.some(isFolded);
 for (const plot of timePlots) plot.mount(byId("time-plots"), `time-${plot.metric.name}`, `${heading(plot.metric)} over time`);
 addEventListener("beforeprint", () => plots.forEach((plot) => plot.draw()));
 

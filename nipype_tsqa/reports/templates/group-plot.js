@@ -92,10 +92,10 @@ class Plot {
     this.canvas.style.height = `${this.height}px`;
   }
 
-  /** Draw now, or in a large study when the plot scrolls into view. */
+  /** Draw now, or if the plot is folded or the study large, when it comes into view. */
   refresh() {
     this.stale = true;
-    if (this.inView || runs.length <= 300) this.draw();
+    if (this.inView || (runs.length <= 300 && !this.canvas.closest("details"))) this.draw();
   }
 
   draw() {

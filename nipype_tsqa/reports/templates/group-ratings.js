@@ -18,6 +18,9 @@ function statusOf(run) {
   return rating.digest === run.digest ? "current" : "data_changed";
 }
 
+/** Whether the run may hold other data than were rated, as when a broken file was replaced. */
+const isInDoubt = (run) => Boolean(run.digest) && ![null, "current"].includes(statusOf(run));
+
 function keepEdit(run, edit) {
   run.edit = edit;
   try {
@@ -100,11 +103,12 @@ function showProgress() {
   const number = (test) => runs.filter(test).length;
   const [nKept, nExcluded] = DECISIONS.map((decision) => number((run) => ratingOf(run).decision === decision));
   const nUnsaved = number((run) => run.edit && !run.edit.isSaved);
-  const nChanged = number((run) => statusOf(run) === "data_changed");
+  const nChanged = number(isInDoubt);
+  const nUnseen = number((run) => run.verdict === "warn" && !ratingOf(run).decision);
   const nUncounted = number((run) => ratingOf(run).decision !== storedRating(run).decision);
   byId("progress").textContent = [
     `${formatValue(nKept)} kept, ${formatValue(nExcluded)} excluded, ${formatValue(runs.length - nKept - nExcluded)} undecided.`,
-    nChanged ? `The data of ${count(nChanged, "rated run")} have changed since.` : "",
+    nChanged ? `${count(nChanged, "run")} to review again.` : "",
     nUnsaved ? `${count(nUnsaved, "change")} not yet saved to a file.` : "",
     isStorageBroken ? "This browser keeps nothing: save before you leave the page." : "",
   ].filter(Boolean).join(" ");
@@ -112,7 +116,8 @@ function showProgress() {
   byId("paragraph-outdated").textContent = [
     nUncounted ? `This does not yet count ${count(nUncounted, "decision")} held only in this browser. `
       + "Save the decisions, and give the file to the group level with --ratings." : "",
-    nChanged ? `The data of ${count(nChanged, "rated run")} have changed since: review again first.` : "",
+    nChanged ? `First review again ${count(nChanged, "rated run")} whose data may have changed.` : "",
+    nUnseen ? `It counts as retained ${count(nUnseen, "run")} with a warning and no decision.` : "",
   ].filter(Boolean).join(" ");
 }
 

@@ -4,7 +4,7 @@ const review = { list: [], place: 0 };
 const reviewedRun = () => review.list[review.place];
 
 /** Begin at a given run, or else at the first that needs a decision. */
-function startReview(list, run = list.find((r) => !ratingOf(r).decision || statusOf(r) === "data_changed")) {
+function startReview(list, run = list.find((r) => !ratingOf(r).decision || isInDoubt(r))) {
   review.list = list;
   dialog.showModal();
   goTo(Math.max(0, list.indexOf(run)));
@@ -62,12 +62,11 @@ function goTo(place, lastAction = "") {
 }
 
 function showRating() {
-  const run = reviewedRun(), status = statusOf(run);
+  const run = reviewedRun();
   const button = (action) => dialog.querySelector(`[data-action="${action}"]`);
   for (const decision of DECISIONS) button(decision).setAttribute("aria-pressed", ratingOf(run).decision === decision);
   button("report").disabled = !run.link;
-  const isInDoubt = status === "data_changed" || (status === "unverified" && run.digest);
-  byId("review-status").textContent = isInDoubt ? `${statuses[status]} Decide again.` : "";
+  byId("review-status").textContent = isInDoubt(run) ? `${statuses[statusOf(run)]} Decide again.` : "";
 }
 
 function decide(decision) {

@@ -51,7 +51,7 @@ function decisionCell(run) {
   const button = element("button", { type: "button", className: decision ?? "", title: "Review this one" }, decision ?? "decide");
   button.addEventListener("click", () => startReview(listedRuns(), run));
   const cell = element("td", { className: "decision" }, button);
-  if (statusOf(run) === "data_changed") cell.append(element("p", { className: "changed" }, "data changed"));
+  if (isInDoubt(run)) cell.append(element("p", { className: "changed" }, statusOf(run).replace("_", " ")));
   if (note) cell.append(element("p", { className: "soft" }, note));
   return cell;
 }
@@ -76,7 +76,7 @@ function applyFilters() {
       && (!codes.length || codes.some((code) => run.codes.includes(code)))
       && (!kind || run.kind === kind)
       && (!outliersOnly || run.nOutliers > 0)
-      && (!decision || decision === (rating.decision ?? "undecided") || decision === statusOf(run))
+      && (!decision || decision === (rating.decision ?? "undecided") || (decision === "again" && isInDoubt(run)))
       && words.every((word) => run.text.includes(word) || rating.note.toLowerCase().includes(word));
   }
   for (const plot of plots) plot.refresh();

@@ -27,7 +27,7 @@ def page(out, store, visit, tmp_path):
     for n in range(1, 13):
         name, is_patient = f"sub-{n}_task-rest", n <= 6
         acquisition = {"scanner": f"<b>{'AB'[n % 2]}"}
-        store(name, acquisition=acquisition, fd_mean=0.1 + 0.4 * is_patient + n / 1000)
+        store(name, acquisition=acquisition, fd_mean=0.1 + 0.4 * is_patient + n / 1000, rare=n)
         scans = tmp_path / f"bids/sub-{n}/sub-{n}_scans.tsv"
         scans.parent.mkdir(parents=True)
         scans.write_text(f"filename\tacq_time\nfunc/{name}_bold.nii\t2021-{13 - n:02}-01T08:00:00")
@@ -53,6 +53,16 @@ def test_a_group_that_moves_more_stands_apart(page):
     (early, low), (late, high) = over_time.evaluate(CENTRE, BLUE), over_time.evaluate(CENTRE, RED)
     assert early < 0.5 < late
     assert high < 0.3 < 0.7 < low
+
+
+def test_the_other_metrics_are_drawn_when_they_are_unfolded(page):
+    canvas = page.locator("#plot-rare canvas")
+    assert canvas.is_hidden()
+    page.select_option("#colour-by", label="group (participants.tsv)")
+    page.get_by_text("The other metrics").click()
+    canvas.scroll_into_view_if_needed()
+    controls_lie_right = f"([canvas, colour]) => ({CENTRE})(canvas, colour)[0] > 0.6"
+    page.wait_for_function(controls_lie_right, arg=[canvas.element_handle(), BLUE])
 
 
 def test_without_the_dataset_there_is_no_plot_over_time(page, out, visit):

@@ -161,6 +161,22 @@ def test_a_decision_on_other_data_is_marked_until_it_is_made_again(study, out, s
     assert shown_ratings(page) == {2: ["keep"], 4: ["keep", "hm"]}
 
 
+def test_a_run_that_was_excluded_as_broken_comes_up_again_once_mended(out, store, visit, capsys):
+    store("sub-1_task-rest", Finding("error", "error", "The file ends early."))
+    store("sub-2_task-rest", SPIKE)
+    (path := out / "r.tsv").write_text("bids_name\tdecision\nsub-1_task-rest\texclude")
+    merge(out, path)
+    assert capsys.readouterr().err == ""
+    store("sub-1_task-rest", acquisition={"digest": "whole"})
+    assert merge(out, path).rating_status[0] == "unverified"
+    assert "may have changed since they were rated: sub-1_task-rest" in capsys.readouterr().err
+    page = visit(out / "group_bold.html")
+    page.select_option("[name=decision]", "again")
+    assert page.inner_text("#shown") == "1 run (filtered from 2)"
+    assert shown_ratings(page) == {1: ["exclude", "unverified"]}
+    assert "retained 1 run with a warning and no decision" in page.inner_text("#paper")
+
+
 def test_tables_are_loaded_as_the_command_reads_them(study, visit):
     page = visit(study)
     expected = {
