@@ -57,6 +57,11 @@ _RULES = {
             "with fixed_delay",
         ),
         _Rule(
+            ("despeckle_passes", "despeckle_threshold"),
+            lambda given: given["spatial_prior"],
+            "with spatial_prior",
+        ),
+        _Rule(
             ("seed",),
             lambda given: given["n_null"] == 0 and given["refine_method"] != "ica",
             "without null draws or ICA",

@@ -16,6 +16,9 @@ _FEWEST_DRAWS = 200
 METRICS = {
     "lag_median": Metric("Median lag", "Median lag of the voxels with p < 0.05.", "s"),
     "lag_iqr": Metric("Spread of lags", "Interquartile range of the same lags.", "s"),
+    "lag_error_median": Metric(
+        "Error of a lag", "Median standard error of the lags of all fitted voxels.", "s"
+    ),
     "lag_strength_median": Metric(
         "Lag strength", "Median size of the correlation with the probe, at each voxel's lag."
     ),
@@ -44,6 +47,11 @@ LIMITS = {
         20.0,
         "Percent of the mask. Chance passes 5%, so below this a quarter or more of the lags that "
         "are shown are noise.",
+    ),
+    "lag_error_max": Limit(
+        1.0,
+        "Seconds of median standard error. The lags of healthy tissue spread by about as much, so "
+        "beyond this the map's detail is mostly noise.",
     ),
     "lag_edge_max": Limit(
         35.0,
@@ -81,6 +89,14 @@ def findings(result: Result[LagDetails], limits: Limits) -> Iterator[Finding]:
             "gives 5%. The lag map is mostly noise.",
             "Use neither the lags nor the lag-cleaned series. Check whether the global signal was "
             "regressed out, and the timing of a recorded probe.",
+        )
+    elif (error := metrics.get("lag_error_median") or 0) > limits["lag_error_max"]:
+        yield Finding(
+            "lag_uncertain",
+            "info",
+            f"Half of the lags have a standard error over {error:.1f} s, so the lag map's detail "
+            "would not repeat in another run.",
+            "Compare the means of large regions only, or use a longer run or more smoothing.",
         )
     if metrics["lag_edge_percent"] > limits["lag_edge_max"]:
         first, last = result.parameters["search_range"]

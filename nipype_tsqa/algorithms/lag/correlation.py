@@ -1,11 +1,14 @@
 """Correlating many series with every delay of a probe, as one matrix product."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from nipype_tsqa.algorithms.blocks import block_slices, map_blocks
 from nipype_tsqa.algorithms.lag.autoregression import whiten
-from nipype_tsqa.algorithms.lag.fourier import from_spectrum, spectrum
+from nipype_tsqa.algorithms.lag.fourier import fast_length, from_spectrum, spectrum
 from nipype_tsqa.algorithms.lag.peaks import Peaks, fit_peaks, read_at_fixed_lag
 from nipype_tsqa.algorithms.lag.preparation import Timeline
 from nipype_tsqa.algorithms.lag.probe import Probe
@@ -36,6 +39,26 @@ def even_weights(timeline: Timeline) -> NDArray:
     return np.minimum(from_end / (EDGE_TAPER + 1), 1) ** 2 * timeline.included
 
 
+@dataclass(frozen=True)
+class NoiseWeights:
+    """Weights that make the noise even, by which a series is multiplied.
+
+    Attributes
+    ----------
+    volumes : array
+    frequencies : array, optional
+        For the one-sided spectrum of `padded_length` samples.
+    """
+
+    volumes: NDArray[np.floating]
+    frequencies: NDArray[np.float32] | None = None
+
+
+def padded_length(timeline: Timeline) -> int:
+    """Give the length at which frequencies are weighted, so that no end reaches the other."""
+    return fast_length(len(timeline.times) + 2 * EDGE_TAPER)
+
+
 class Correlator:
     """The weighted correlation of prepared series with a probe, at each lag of a grid.
 
@@ -48,6 +71,7 @@ class Correlator:
         Whether to apply the window that `settings` names.
     ar_coefficients : array, optional
         A model of the noise, by which both sides are whitened.
+    noise_weights : NoiseWeights, optional
 
     Attributes
     ----------
@@ -63,27 +87,48 @@ class Correlator:
         *,
         windowed: bool = True,
         ar_coefficients: NDArray | None = None,
+        noise_weights: NoiseWeights | None = None,
     ) -> None:
-        self.settings = settings
+        self.probe, self.timeline, self.settings = probe, timeline, settings
         self.lags = lag_grid(settings, timeline.step)
-        self._ar_coefficients = ar_coefficients
+        self.ar_coefficients = ar_coefficients
+        self._options = {"windowed": windowed, "noise_weights": noise_weights}
         use_window = windowed and settings.window == "hamming"
         weights = (hamming_weights if use_window else even_weights)(timeline)
+        if noise_weights is not None:
+            weights = weights * noise_weights.volumes**2
+        self._gain = None if settings.phat else _frequency_gain(timeline, noise_weights)
         self._window = np.sqrt(weights / weights.sum()).astype(np.float32)
-        # Each delayed probe is cleaned as the voxels were, so that their ends and gaps agree.
-        delayed = timeline.prepare(probe(timeline.times - self.lags[:, None]))
+        self._constant = self._whitened(self._window)
+        self._constant = self._constant / np.linalg.norm(self._constant)
+        delayed = probe.as_seen(self.lags, timeline)
         if settings.phat:
             magnitude = np.sqrt(np.mean(np.abs(spectrum(delayed * self._window)) ** 2, axis=0))
             self._informative = magnitude > PHAT_FLOOR * magnitude.max()
-        templates = self._condition(delayed)
-        templates -= np.outer(templates @ self._window, self._window)  # the weighted mean
-        self._templates = np.ascontiguousarray((templates * _inverse(_squares(templates))).T)
+        # The last is the constant, whose product with a series gives its weighted mean.
+        templates = np.vstack([self.standardize(delayed), self._constant])
+        self._templates = np.ascontiguousarray(self._coordinates(templates, 1).T)
 
-    def correlate(self, series: NDArray[np.float32]) -> NDArray[np.float32]:
+    def changed(self, **changes: Any) -> "Correlator":
+        """Give a correlator that differs from this one in some parameters."""
+        same = {name: getattr(self, name) for name in ("probe", "timeline", "settings")}
+        return Correlator(**same | self._options | changes, ar_coefficients=self.ar_coefficients)
+
+    def standardize(self, series: NDArray[np.float32]) -> NDArray[np.float32]:
+        """Weight the rows, so that their products are correlations; 0 for a constant row."""
+        conditioned = self._whitened(self._condition(series))
+        conditioned -= np.outer(conditioned @ self._constant, self._constant)  # the weighted mean
+        return conditioned * _inverse(_squares(conditioned))
+
+    def correlate(self, series: NDArray[np.float32], n_threads: int = 1) -> NDArray[np.float32]:
         """Give the correlation of each row at each of `lags`; 0 for a constant row."""
-        conditioned = self._condition(series)
-        variance = _squares(conditioned) - (conditioned @ self._window) ** 2
-        return conditioned @ self._templates * _inverse(variance)
+
+        def correlate_block(rows: slice) -> NDArray[np.float32]:
+            conditioned = self._coordinates(self._condition(series[rows]), self._gain)
+            products = conditioned @ self._templates
+            return products[:, :-1] * _inverse(_squares(conditioned) - products[:, -1] ** 2)
+
+        return np.concatenate(map_blocks(correlate_block, self._blocks(series), n_threads))
 
     def fit(
         self,
@@ -100,12 +145,31 @@ class Correlator:
             nearby = None if near is None else (near[0][rows], near[1][rows])
             return fit_peaks(correlation, self.lags, self.settings, nearby)
 
-        blocks = block_slices(len(series), max(series.shape[1], len(self.lags)))
-        return Peaks.concatenate(map_blocks(fit_block, blocks, n_threads))
+        return Peaks.concatenate(map_blocks(fit_block, self._blocks(series), n_threads))
+
+    def _blocks(self, series: NDArray) -> list[slice]:
+        return block_slices(len(series), max(series.shape[1], len(self.lags)))
+
+    def _whitened(self, series: NDArray[np.float32]) -> NDArray[np.float32]:
+        if self._gain is None:
+            return series
+        length = padded_length(self.timeline)
+        return from_spectrum(spectrum(series, length) * self._gain, length)
+
+    def _coordinates(self, series: NDArray, gain: NDArray | float | None) -> NDArray[np.float32]:
+        """Give rows with the products of the weighted ones, without transforming them back."""
+        if self._gain is None:
+            return series
+        length = padded_length(self.timeline)
+        has_mirror_image = 2 * np.arange(length // 2 + 1) % length != 0
+        scale = np.sqrt(1 + has_mirror_image) * gain
+        packed = spectrum(series, length).view(series.dtype)
+        packed *= np.repeat(scale, 2).astype(series.dtype)
+        return packed
 
     def _condition(self, series: NDArray[np.float32]) -> NDArray[np.float32]:
-        if self._ar_coefficients is not None:
-            series = whiten(series, self._ar_coefficients)
+        if self.ar_coefficients is not None:
+            series = whiten(series, self.ar_coefficients)
         series = series * self._window
         if not self.settings.phat:
             return series
@@ -113,6 +177,15 @@ class Correlator:
         spectra = spectrum(series)
         spectra *= self._informative / np.maximum(np.abs(spectra), np.float32(1e-30))
         return from_spectrum(spectra, series.shape[1])
+
+
+def _frequency_gain(timeline: Timeline, noise_weights: NoiseWeights | None) -> NDArray | None:
+    gain = None if noise_weights is None else noise_weights.frequencies
+    if not timeline.band.butterworth:
+        return gain
+    # Its long skirts let in signals from beside the band, which have lags of their own.
+    skirts = timeline.band.gain(np.fft.rfftfreq(padded_length(timeline), timeline.step))
+    return (np.sqrt(skirts) * (1 if gain is None else gain)).astype(np.float32)
 
 
 def _squares(series: NDArray) -> NDArray:

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from nipype_tsqa.algorithms.lag.bands import Band
 from nipype_tsqa.algorithms.lag.correlation import Correlator, lag_grid
-from nipype_tsqa.algorithms.lag.despeckle import despeckle
-from nipype_tsqa.algorithms.lag.peaks import Peaks, Status, most_common_lag
+from nipype_tsqa.algorithms.lag.final import final_fit
+from nipype_tsqa.algorithms.lag.passes import run_passes
+from nipype_tsqa.algorithms.lag.peaks import Status
 from nipype_tsqa.algorithms.lag.preparation import Timeline, Voxels, prepare_voxels, row_blocks
 from nipype_tsqa.algorithms.lag.probe import Probe, global_mean, resample_recording
-from nipype_tsqa.algorithms.lag.refinement import refine_probe, select_voxels
 from nipype_tsqa.algorithms.lag.regression import DelayedProbes
 from nipype_tsqa.algorithms.lag.settings import LagSettings
 from nipype_tsqa.algorithms.lag.significance import null_strengths, thresholds
@@ -21,9 +21,6 @@ from nipype_tsqa.algorithms.lag.timing import Sampling
 from nipype_tsqa.errors import NotApplicableError
 
 MIN_VOLUMES = 16
-# A refined probe that loses more of the mean squared strength is noise. ICA's is one source of
-# several, and so must explain less than their mixture did.
-MAX_LOSS = {"average": 0.05, "pca": 0.05, "ica": 0.5}
 
 
 @dataclass(frozen=True)
@@ -37,7 +34,8 @@ class LagMaps:
     strength : 3D array
         The correlation at the peak.
     width : 3D array
-        The sigma, in seconds, of a Gaussian with the curvature of the peak.
+        The sigma, in seconds, of a Gaussian with the curvature of the peak. NaN also where the
+        spatial prior gave a lag to a voxel that has no peak of its own there.
     status : 3D array of uint8
         See `Status`.
     thresholds : dict
@@ -49,8 +47,9 @@ class LagMaps:
     n_refining : tuple of int
         How many voxels made the probe of each pass after the first.
     refinement_note : str or None
-        Why there were fewer passes than were asked for.
+        Why refinement failed. None also if it ended because the probe got no sharper.
     n_despeckled : int
+        How many voxels their neighbours moved to another peak.
     spikes : array of int
         The volumes whose mean leaps, whether or not they were left out.
     ar_coefficients : array or None
@@ -60,6 +59,8 @@ class LagMaps:
     correlation : array, shape (i, j, k, lag), or None
         The correlation functions, if asked for.
     regressors : DelayedProbes
+    standard_error : 3D array
+        Of the lag, in seconds.
     """
 
     lag: NDArray[np.float32]
@@ -77,6 +78,7 @@ class LagMaps:
     lags: NDArray[np.float64]
     correlation: NDArray[np.float32] | None
     regressors: DelayedProbes
+    standard_error: NDArray[np.float32]
 
     def significant(self, p: float = 0.05) -> NDArray[np.bool_]:
         """Mark the voxels whose peak is higher than chance gives with probability `p`."""
@@ -132,77 +134,44 @@ def map_lags(
         sound = timeline.volumes.copy()
         sound[spikes] = False
         timeline = make_timeline(len(sound), replace(sampling, volumes=sound), settings)
-    series, means = prepare_voxels(data, voxels, timeline, n_threads)
+    prepared = prepare_voxels(data, voxels, timeline, settings.mean_scale, n_threads)
+    series = prepared.series
     if not series.any():
         raise NotApplicableError(
             "Every voxel of the mask is constant, and so is their mean. Check the run and the mask."
         )
-    may_refine = voxels.within(mask if probe_mask is None else probe_mask)
 
+    mean = None
     if recording is not None:
         probe = resample_recording(recording, timeline, settings)
-    elif probe_mask is None:
-        probe = _mean_probe(series, means, timeline, settings)
     else:
-        sources = _voxels_of(probe_mask, sampling, "probe's mask (included less excluded)")
-        probe = _mean_probe(*prepare_voxels(data, sources, timeline, n_threads), timeline, settings)
+        if probe_mask is not None:
+            sources = _voxels_of(probe_mask, sampling, "probe's mask (included less excluded)")
+            prepared = prepare_voxels(data, sources, timeline, settings.mean_scale, n_threads)
+        mean = global_mean(prepared, timeline, settings)
+        probe = mean.probe
     if settings.invert:
-        probe = replace(probe, samples=-probe.samples)
-    if settings.smoothing_sigma and sampling.voxel_size is not None:
+        probe = probe.inverted()
+    coordinates = None if sampling.voxel_size is None else voxels.coordinates
+    if settings.smoothing_sigma and coordinates is not None:
         constant = ~series.any(axis=1)
         sigmas = settings.smoothing_sigma / np.array(sampling.voxel_size)
-        smooth_in_place(series, voxels.coordinates, sigmas, n_threads)
+        smooth_in_place(series, coordinates, sigmas, n_threads)
         series[constant] = 0  # they must not get their neighbours' lag
 
-    def fit(probe: Probe) -> tuple[Probe, Peaks]:
-        peaks = Correlator(probe, timeline, settings).fit(series, n_threads=n_threads)
-        if settings.refine_offset and peaks.fitted.any():
-            probe = probe.delayed(most_common_lag(_clear_lags(peaks, settings)))
-            peaks = Correlator(probe, timeline, settings).fit(series, n_threads=n_threads)
-        return probe, peaks
-
-    probe, peaks = fit(probe)
-    probes, n_refining, note = [probe], [], None
-    while len(probes) < settings.passes:
-        selected = may_refine & select_voxels(peaks, settings)
-        if not selected.any():
-            note = "no voxel is within the limits for refinement"
-            break
-        refined, refit = fit(refine_probe(series, peaks, selected, timeline, settings))
-        judges = may_refine if settings.refine_lags == "both" else selected
-        before, after = (np.sum(each.height[judges] ** 2) for each in (peaks, refit))
-        if after < (1 - MAX_LOSS[settings.refine_method]) * before:
-            voxel_count = f"{selected.sum()} voxel{'s' * int(selected.sum() > 1)}"
-            note = f"the probe made from {voxel_count} fits worse than the one before"
-            break
-        probe, peaks = refined, refit
-        probes.append(probe)
-        n_refining.append(int(selected.sum()))
-
-    noise = None
+    may_refine = voxels.within(mask if probe_mask is None else probe_mask)
+    passes = run_passes(series, Correlator(probe, timeline, settings), may_refine, mean, n_threads)
+    probe, noise = passes.probes[-1], None
     if settings.prewhiten:
-        regressors = DelayedProbes(probe, peaks.lag, voxels, timeline)
+        regressors = DelayedProbes(probe, passes.peaks.lag, voxels, timeline)
         noise = regressors.noise_model(data, settings.ar_order)
     correlator = Correlator(probe, timeline, settings, ar_coefficients=noise)
-    if settings.prewhiten:
-        peaks = correlator.fit(series, n_threads=n_threads)
-
-    n_despeckled = 0
-    if settings.fixed_delay is None:
-        if sampling.voxel_size is not None:
-            n_despeckled = despeckle(peaks, series, voxels.coordinates, correlator)
-        if settings.unwindowed_refit and settings.window != "none":
-            # The window steadies the choice of peak, but wastes the ends of the run.
-            unwindowed = Correlator(
-                probe, timeline, settings, windowed=False, ar_coefficients=noise
-            )
-            refit = unwindowed.fit(series, (peaks.lag, peaks.width), n_threads)
-            same_peak = refit.strength * peaks.strength > 0
-            peaks.lag[same_peak] = refit.lag[same_peak]
+    fit = final_fit(series, passes.peaks, correlator, coordinates, n_threads)
+    peaks, correlator = fit.peaks, fit.correlator
 
     null: NDArray[np.floating] = np.empty(0)
     if settings.n_null:
-        null = null_strengths(correlator, probe, series, timeline, n_threads)
+        null = null_strengths(correlator, series, mean, n_threads)
     correlation = None
     if keep_correlation:
         correlation = np.full((mask.size, len(correlator.lags)), np.nan, np.float32, order="F")
@@ -213,13 +182,14 @@ def map_lags(
         lag=voxels.to_map(peaks.lag),
         strength=voxels.to_map(peaks.strength),
         width=voxels.to_map(peaks.width),
+        standard_error=voxels.to_map(fit.standard_error),
         status=voxels.to_map(peaks.status, Status.OUTSIDE_MASK),
         thresholds=thresholds(null) if settings.n_null else {},
         null=null,
-        probes=np.array([_per_volume(probe, timeline) for probe in probes]),
-        n_refining=tuple(n_refining),
-        refinement_note=note,
-        n_despeckled=n_despeckled,
+        probes=np.array([_per_volume(probe, timeline) for probe in passes.probes]),
+        n_refining=passes.n_refining,
+        refinement_note=passes.note,
+        n_despeckled=fit.n_despeckled,
         spikes=spikes,
         ar_coefficients=noise,
         lags=correlator.lags,
@@ -234,7 +204,11 @@ def memory_needed(
     """Estimate the bytes that `map_lags` allocates: for the voxels, and for the grid of lags."""
     length, n_lags = len(timeline.times), len(lag_grid(settings, timeline.step))
     per_lag = 40 * length + 4 * mask.size * keep_correlation
-    return 4 * int(mask.sum()) * length, n_lags * per_lag
+    # The spatial prior holds two tables of about three times as many lags as the usual grid.
+    weighed = (
+        settings.spatial_prior * 6 * len(lag_grid(replace(settings, oversampling=2), timeline.step))
+    )
+    return 4 * int(mask.sum()) * (length + weighed), n_lags * per_lag
 
 
 def make_timeline(n_volumes: int, sampling: Sampling, settings: LagSettings) -> Timeline:
@@ -264,33 +238,6 @@ def _voxels_of(mask: NDArray[np.bool_], sampling: Sampling, name: str) -> Voxels
     if not len(indices):
         raise NotApplicableError(f"The {name} is empty. Give one that holds some voxels.")
     return Voxels(mask.shape, indices, sampling.acquisition_times(mask.shape, indices))
-
-
-def _mean_probe(
-    series: NDArray, means: NDArray, timeline: Timeline, settings: LagSettings
-) -> Probe:
-    duration = len(timeline.times) * timeline.step
-    if abs(settings.offset) > duration / 2:
-        raise NotApplicableError(
-            f"The probe does not cover the run: an offset of {settings.offset:g} s moves most of "
-            f"the mean out of the {duration:g} s that are analysed. Give a smaller one."
-        )
-    weights = np.ones(len(series))
-    if settings.mean_scale:
-        has_baseline = means > np.sqrt(np.vecdot(series, series) / series.shape[1])
-        if not has_baseline.any():
-            raise NotApplicableError(
-                "mean_scale divides each voxel by its mean, but the data are centred on 0. "
-                "Turn it off."
-            )
-        weights = 1 / np.where(has_baseline, means, np.inf)
-    return global_mean(series, weights, timeline, "the voxels").delayed(settings.offset)
-
-
-def _clear_lags(peaks: Peaks, settings: LagSettings) -> NDArray:
-    """Give the lags of the strong fits, or of all fits if none is strong."""
-    strong = peaks.fitted & (peaks.height >= settings.refine_min_strength)
-    return peaks.lag[strong if strong.any() else peaks.fitted]
 
 
 def _per_volume(probe: Probe, timeline: Timeline) -> NDArray[np.float32]:

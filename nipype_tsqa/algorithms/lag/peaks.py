@@ -18,6 +18,7 @@ class Status(IntEnum):
     PEAK_AT_EDGE = 3
     NO_POSITIVE_PEAK = 4
     PEAK_TOO_WIDE = 5
+    NO_LIKELY_PEAK = 6
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,16 @@ class Peaks:
     def height(self) -> NDArray[np.floating]:
         """The size of the strength, and 0 where the fit failed."""
         return np.nan_to_num(np.abs(self.strength))
+
+    @classmethod
+    def where_fitted(
+        cls, lag: NDArray | float, strength: NDArray, width: NDArray | float, status: NDArray
+    ) -> "Peaks":
+        """Make fits whose values are blanked wherever `status` tells of a failure."""
+        lag, strength, width = (
+            np.where(status == Status.FITTED, values, np.nan) for values in (lag, strength, width)
+        )
+        return cls(lag, strength, width, status.astype(np.uint8))
 
     @classmethod
     def concatenate(cls, parts: "list[Peaks]") -> "Peaks":
@@ -67,12 +78,16 @@ def fit_peaks(
     near : pair of arrays, optional
         For each row, a lag and how far from it the peak may lie.
     """
-    rows, step = np.arange(len(correlation)), lags[1] - lags[0]
     candidates = _peak_heights(np.abs(correlation) if settings.bipolar else correlation)
     if near is not None:
-        reach = np.maximum(near[1], step)[:, None]
+        reach = np.maximum(near[1], lags[1] - lags[0])[:, None]
         candidates = np.where(np.abs(lags[1:-1] - near[0][:, None]) <= reach, candidates, -np.inf)
-    best = candidates.argmax(axis=1) + 1
+    return fit_peak_at(correlation, candidates.argmax(axis=1) + 1, lags, settings)
+
+
+def fit_peak_at(correlation: NDArray, best: NDArray, lags: NDArray, settings: LagSettings) -> Peaks:
+    """Fit a peak around the inner sample `best` of each row; the rest is as for `fit_peaks`."""
+    rows, step = np.arange(len(correlation)), lags[1] - lags[0]
     sign = np.where(correlation[rows, best] < 0, -1.0, 1.0) if settings.bipolar else 1.0
     left, middle, right = (sign * correlation[rows, best + i].astype(float) for i in (-1, 0, 1))
 
@@ -96,7 +111,7 @@ def fit_peaks(
         [Status.NO_SIGNAL, Status.NO_POSITIVE_PEAK, Status.PEAK_AT_EDGE, Status.PEAK_TOO_WIDE],
         Status.FITTED,
     )
-    return _blank_failures(lag, strength, width, status)
+    return Peaks.where_fitted(lag, strength, width, status)
 
 
 def _peak_heights(values: NDArray) -> NDArray:
@@ -113,16 +128,7 @@ def read_at_fixed_lag(correlation: NDArray, lag: float) -> Peaks:
     """Take the one column of `correlation` as the strength, of either sign, at `lag`."""
     strength = np.clip(correlation[:, 0], -1, 1)
     status = np.where(strength == 0, Status.NO_SIGNAL, Status.FITTED)
-    return _blank_failures(lag, strength, np.nan, status)
-
-
-def _blank_failures(
-    lag: NDArray | float, strength: NDArray, width: NDArray | float, status: NDArray
-) -> Peaks:
-    lag, strength, width = (
-        np.where(status == Status.FITTED, values, np.nan) for values in (lag, strength, width)
-    )
-    return Peaks(lag, strength, width, status.astype(np.uint8))
+    return Peaks.where_fitted(lag, strength, np.nan, status)
 
 
 def most_common_lag(lags: NDArray) -> float:

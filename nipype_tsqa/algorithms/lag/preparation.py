@@ -15,6 +15,7 @@ from nipype_tsqa.algorithms.trends import trend_basis
 
 SMALLEST = 1e-15  # the squares of anything less vanish in float32
 LONGEST_FOR_MATRIX = 512  # volumes; beyond this, Fourier transforms are quicker than a product
+SAMPLE_VOXELS = 2000
 
 
 @dataclass(frozen=True)
@@ -77,11 +78,19 @@ class Timeline:
         series -= series @ self._trends @ self._trends.T
         return series
 
+    def bridge(self, series: NDArray[np.float32]) -> NDArray[np.float32]:
+        """Detrend each row, and cross its gaps in straight lines: a filter would spread a step."""
+        series = self.detrend(series)
+        known, gaps = np.flatnonzero(self.included), np.flatnonzero(~self.included)
+        before, after = (known[np.searchsorted(known, gaps) + side] for side in (-1, 0))
+        way = ((gaps - before) / (after - before)).astype(np.float32)
+        series[..., gaps] = (1 - way) * series[..., before] + way * series[..., after]
+        return series
+
     def prepare(self, series: NDArray, delay: float = 0.0) -> NDArray[np.float32]:
         """Detrend each row, keep its band, and delay it by `delay` seconds."""
-        detrended = self.detrend(series)
         return self.detrend(
-            filter_and_delay(detrended, self.step, gain=self.band.gain, delay=delay)
+            filter_and_delay(self.bridge(series), self.step, gain=self.band.gain, delay=delay)
         )
 
     def preparer(self, n_series: int, delay: float = 0.0) -> Callable[[NDArray], NDArray]:
@@ -130,37 +139,68 @@ def row_blocks(n_rows: int, length: int) -> list[slice]:
     return block_slices(n_rows, 4 * length)
 
 
-def prepare_voxels(
-    data: NDArray[np.float32], voxels: Voxels, timeline: Timeline, n_threads: int = 1
-) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    """Detrend and filter the voxels, and move each to the times at which the volumes start.
+def evenly_spread(n_rows: int) -> slice:
+    """Pick enough of so many rows to tell what they share."""
+    return slice(0, n_rows, n_rows // SAMPLE_VOXELS + 1)
 
-    Returns
-    -------
+
+@dataclass(frozen=True)
+class Prepared:
+    """What `prepare_voxels` makes.
+
+    Attributes
+    ----------
     series : array, shape (voxel, time)
         All 0 for a voxel that is constant, only a trend, or not finite.
-    means : array, shape (voxel,)
+    weights : array, shape (voxel,)
+        Those of the voxels in their mean.
+    unfiltered_sum : array, shape (time,)
+        The weighted sum of the voxels, prepared like them but for the filter.
+    """
+
+    series: NDArray[np.float32]
+    weights: NDArray[np.float32]
+    unfiltered_sum: NDArray[np.float64]
+
+
+def prepare_voxels(
+    data: NDArray[np.float32],
+    voxels: Voxels,
+    timeline: Timeline,
+    mean_scale: bool = False,
+    n_threads: int = 1,
+) -> Prepared:
+    """Detrend and filter the voxels, and move each to the times at which the volumes start.
+
+    With `mean_scale` a voxel's weight is the inverse of its mean, or 0 if it is centred on 0.
     """
     length = len(timeline.times)
     series = np.empty((len(voxels), length), dtype=np.float32)
-    means = np.empty(len(voxels), dtype=np.float32)
+    weights = np.empty(len(voxels), dtype=np.float32)
 
-    def fill(rows: NDArray, prepare: Callable[[NDArray], NDArray]) -> None:
+    def fill(rows: NDArray, prepare: Callable[[NDArray], NDArray]) -> NDArray:
         raw = timeline.read(data, voxels, rows)
         size = np.maximum(raw.max(axis=1), -raw.min(axis=1))
         raw[~np.isfinite(size)] = 0
-        means[rows] = timeline.mean(raw)
         prepared = prepare(raw)
-        prepared[prepared.max(axis=1) <= np.maximum(ROUNDING * size, SMALLEST)] = 0
-        series[rows] = prepared
+        varies = prepared.max(axis=1) > np.maximum(ROUNDING * size, SMALLEST)
+        prepared[~varies] = 0
+        series[rows], weights[rows] = prepared, varies
+        if mean_scale:
+            means = timeline.mean(raw)
+            has_baseline = means > np.sqrt(np.vecdot(prepared, prepared) / length)
+            weights[rows] /= np.where(has_baseline, means, np.inf)
+        raw -= raw[:, :1].copy()  # without its baseline the sum keeps its precision
+        return weights[rows] @ raw
 
-    def fill_slice(time: float, n_threads: int) -> None:
+    def fill_slice(time: float, n_threads: int) -> NDArray:
         rows = np.flatnonzero(voxels.acquisition_times == time)
         prepare = timeline.preparer(len(rows), delay=time)
         blocks = (rows[block] for block in row_blocks(len(rows), length))
-        map_blocks(partial(fill, prepare=prepare), blocks, n_threads)
+        total = np.sum(map_blocks(partial(fill, prepare=prepare), blocks, n_threads), axis=0)
+        return filter_and_delay(timeline.bridge(total), timeline.step, delay=time)
 
     times = np.unique(voxels.acquisition_times).tolist()
     threads_per_slice = n_threads if len(times) == 1 else 1
-    map_blocks(partial(fill_slice, n_threads=threads_per_slice), times, n_threads)
-    return series, means
+    sums = map_blocks(partial(fill_slice, n_threads=threads_per_slice), times, n_threads)
+    return Prepared(series, weights, np.sum(sums, axis=0, dtype=np.float64))

@@ -14,7 +14,7 @@ from nipype_tsqa.algorithms.lag.fourier import (
     from_spectrum,
     spectrum,
 )
-from nipype_tsqa.algorithms.lag.preparation import Timeline
+from nipype_tsqa.algorithms.lag.preparation import Prepared, Timeline
 from nipype_tsqa.algorithms.lag.settings import LagSettings
 from nipype_tsqa.errors import NotApplicableError
 
@@ -34,11 +34,14 @@ class Probe:
         Seconds between samples.
     start : float
         The time of the first sample, in seconds from the start of the run.
+    remainder : array, optional
+        What the band's filter took from the samples.
     """
 
     samples: NDArray[np.floating]
     step: float
     start: float = 0.0
+    remainder: NDArray[np.floating] | None = None
 
     @property
     def times(self) -> NDArray[np.float64]:
@@ -56,10 +59,40 @@ class Probe:
         """Give the same signal, `seconds` later."""
         return replace(self, start=self.start + seconds)
 
+    def inverted(self) -> "Probe":
+        """Give the same signal, upside down."""
+        remainder = None if self.remainder is None else -self.remainder
+        return replace(self, samples=-self.samples, remainder=remainder)
+
     def standardized(self) -> "Probe":
         """Give the same signal with a mean of 0 and a standard deviation of 1."""
         samples = self.samples.astype(np.float64)
-        return replace(self, samples=(samples - samples.mean()) / samples.std())
+        mean, spread = samples.mean(), samples.std()
+        remainder = None if self.remainder is None else self.remainder / spread
+        return replace(self, samples=(samples - mean) / spread, remainder=remainder)
+
+    def as_seen(self, lags: NDArray, timeline: Timeline) -> NDArray[np.float32]:
+        """Give the prepared series of a voxel without noise at each of `lags`.
+
+        The delay comes first and the filter second, as for a voxel. In a run of finite length
+        the other order gives another series, most of all near an edge of the band.
+        """
+        return timeline.prepare(self.unfiltered(timeline.times - lags[:, None]))
+
+    def width(self, timeline: Timeline) -> float:
+        """Give that of the peak of a voxel without noise, in seconds: the less, the sharper."""
+        (series,) = self.as_seen(np.zeros(1), timeline)
+        power = np.abs(spectrum(series * np.hanning(len(series)) ** 0.5)) ** 2
+        radians = 2 * np.pi * np.fft.rfftfreq(len(series), timeline.step)
+        return float(np.sqrt(power.sum() / (power @ radians**2)))
+
+    @cached_property
+    def unfiltered(self) -> "Probe":
+        """The signal with its remainder."""
+        if self.remainder is None:
+            return self
+        whole = self.samples + self.remainder
+        return Probe(whole - whole.mean(), self.step, self.start)
 
     @cached_property
     def _dense(self) -> tuple[float, NDArray[np.float32]]:
@@ -75,19 +108,44 @@ class Probe:
         return self.start - margin * self.step, dense.astype(np.float32)
 
 
-def global_mean(
-    series: NDArray[np.float32], weights: NDArray, timeline: Timeline, source: str
-) -> Probe:
-    """Make a probe of the weighted mean of prepared series; `source` names them in errors."""
-    weights = weights.astype(np.float32)
-    mean = (weights @ series).astype(np.float64)
-    sizes = np.sqrt(np.einsum("vt,vt->v", series, series))
-    if np.linalg.norm(mean) <= 10 * ROUNDING * (np.abs(weights) @ sizes):
+@dataclass(frozen=True)
+class GlobalMean:
+    """The mean of some voxels.
+
+    Attributes
+    ----------
+    probe : Probe
+    own_share : float
+        The share of its variance that the voxels would give it if they had nothing in common:
+        about 1 for noise, and near 0 for a brain.
+    """
+
+    probe: Probe
+    own_share: float
+
+
+def global_mean(voxels: Prepared, timeline: Timeline, settings: LagSettings) -> GlobalMean:
+    """Make a probe of the weighted mean of prepared voxels."""
+    duration = len(timeline.times) * timeline.step
+    if abs(settings.offset) > duration / 2:
         raise NotApplicableError(
-            f"The probe is constant: the mean of {source} does not vary in {timeline.band}. "
+            f"The probe does not cover the run: an offset of {settings.offset:g} s moves most of "
+            f"the mean out of the {duration:g} s that are analysed. Give a smaller one."
+        )
+    if settings.mean_scale and not voxels.weights.any():
+        raise NotApplicableError(
+            "mean_scale divides each voxel by its mean, but the data are centred on 0. Turn it off."
+        )
+    mean = (voxels.weights @ voxels.series).astype(np.float64)
+    sizes = voxels.weights * np.sqrt(np.vecdot(voxels.series, voxels.series)).astype(np.float64)
+    if np.linalg.norm(mean) <= 10 * ROUNDING * sizes.sum():
+        raise NotApplicableError(
+            f"The probe is constant: the mean of the voxels does not vary in {timeline.band}. "
             "Use data without global signal regression, other masks, or a regressor_file."
         )
-    return Probe(mean, timeline.step, timeline.times[0]).standardized()
+    probe = Probe(mean, timeline.step, timeline.times[0], voxels.unfiltered_sum - mean)
+    own_share = min(float(sizes @ sizes / (mean @ mean)), 1)
+    return GlobalMean(probe.standardized().delayed(settings.offset), own_share)
 
 
 def resample_recording(recording: Probe, timeline: Timeline, settings: LagSettings) -> Probe:
@@ -115,13 +173,14 @@ def resample_recording(recording: Probe, timeline: Timeline, settings: LagSettin
     filtered = filter_and_delay(
         resampled, step, gain=lambda hertz: timeline.band.gain(hertz) * (hertz <= nyquist)
     )
+    remainder = filter_and_delay(resampled, step, gain=lambda hertz: hertz <= nyquist) - filtered
     during = (recording.times >= timeline.times[0]) & (recording.times <= timeline.times[-1])
     if filtered.std() <= 1e-12 * np.abs(samples).max() or not np.ptp(recording.samples[during]):
         raise NotApplicableError(
             f"The probe is constant: during the run it does not vary in {timeline.band}. "
             "Check the file and its column."
         )
-    return Probe(filtered, step, grid[0]).standardized()
+    return Probe(filtered, step, grid[0], remainder).standardized()
 
 
 def _require_coverage(recording: Probe, timeline: Timeline) -> None:

@@ -1,6 +1,7 @@
 """Making a sharper probe from the voxels, once their lags are known."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,13 +37,14 @@ def select_voxels(peaks: Peaks, settings: LagSettings) -> NDArray[np.bool_]:
 
 
 def refine_probe(
+    probe: Probe,
     series: NDArray[np.float32],
     peaks: Peaks,
     selected: NDArray[np.bool_],
     timeline: Timeline,
     settings: LagSettings,
 ) -> Probe:
-    """Undo the delay of each `selected` series, and combine them into a new probe."""
+    """Undo the delay of each `selected` series, and combine them into a better `probe`."""
     rows = np.flatnonzero(selected)
     rows = rows[np.argsort(peaks.lag[rows])]
     lags, strengths = peaks.lag[rows], peaks.strength[rows]
@@ -69,7 +71,16 @@ def refine_probe(
         agreement = components @ average / np.linalg.norm(components, axis=1)
         best = np.abs(agreement).argmax()
         average = np.sign(agreement[best]) * components[best]
-    return aligner.to_probe(average)
+    refined = aligner.to_probe(average).standardized()
+
+    # The voxels are filtered, so the remainder must come from the old probe. It is what that
+    # loses in the filter and the alignment, scaled by its part in the new one.
+    bins, members = np.unique(np.rint(lags / bin_width), return_inverse=True)
+    shares = np.bincount(members, weights) / weights.sum()
+    aligned = aligner.align(probe.as_seen(bins * bin_width, timeline), bins * bin_width)
+    passed = aligner.to_probe(shares @ aligned).samples
+    part = (passed @ refined.samples) / (passed @ passed)
+    return replace(refined, remainder=part * (probe.unfiltered(refined.times) - passed))
 
 
 class _Aligner:
@@ -96,7 +107,7 @@ class _Aligner:
         seen = np.flatnonzero(self._coverage >= MIN_COVERAGE)
         kept = slice(seen[0], seen[-1] + 1)
         mean = total[kept] / np.maximum(self._coverage[kept], MIN_COVERAGE)
-        return Probe(mean, self._timeline.step, self.times[kept][0]).standardized()
+        return Probe(mean, self._timeline.step, self.times[kept][0])
 
     def _whole_volumes(self, lags: NDArray) -> NDArray:
         bins = np.rint(lags / self._timeline.step * BINS_PER_VOLUME)

@@ -55,6 +55,10 @@ class LagSettings:
     refine_max_width: float = 50.0
     refine_lags: Literal["both", "upper", "lower"] = "both"
     refine_offset: bool = False
+    refine_min_sharpening: float = 0.0
+    # The last fit
+    noise_weighting: bool = False
+    spatial_prior: bool = False
 
     def __post_init__(self) -> None:
         first, last = self.search_range

@@ -11,7 +11,7 @@ MOST_THREADS = 4  # each needs three blocks of memory
 
 def smooth_in_place(
     series: NDArray[np.float32], coordinates: NDArray, sigmas: NDArray, n_threads: int = 1
-) -> None:
+) -> float:
     """Smooth series of zero mean across voxels. Nothing enters from outside the mask.
 
     Parameters
@@ -21,6 +21,11 @@ def smooth_in_place(
     sigmas : array, shape (3,)
         In voxels.
     n_threads : int
+
+    Returns
+    -------
+    float
+        The weight of each voxel in its own result.
     """
     # The last axis first, which is the order of the rows.
     within_box = (coordinates - coordinates.min(axis=0))[:, ::-1]
@@ -43,6 +48,7 @@ def smooth_in_place(
     starts = range(0, series.shape[1], BLOCK_VOLUMES)
     n_threads = min(n_threads, MOST_THREADS)
     map_blocks(smooth, [starts[thread::n_threads] for thread in range(n_threads)], n_threads)
+    return float(np.prod([kernel[0, 0] for kernel in kernels]))
 
 
 def _kernel(length: int, sigma: float) -> NDArray[np.float32]:

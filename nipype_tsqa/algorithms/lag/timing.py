@@ -2,13 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from nipype_tsqa.algorithms.axes import spread_evenly
 from nipype_tsqa.errors import NotApplicableError, SettingsError
 
 SLICE_ORDERS = ("none", "ascending", "descending", "interleaved", "siemens")
+MOST_MOVED = 0.25  # of the volumes
+POSITIONS = 12  # volumes that stand for where the head was
+TIMES_PER_VOLUME = 24  # voxels of one time are shifted together, which is quick
 
 
 def slice_times(order: str, n_slices: int, repetition_time: float) -> tuple[float, ...] | None:
@@ -78,6 +83,25 @@ def select_volumes(
     return selected
 
 
+def moved_volumes(
+    displacement: NDArray, volumes: NDArray[np.bool_], limit: float
+) -> NDArray[np.intp]:
+    """List those of the analysed `volumes` whose `displacement` is over `limit`.
+
+    In a restless run only the worst quarter are listed, since long gaps cost more than they save.
+    The first has none: its displacement is from a volume that is not analysed.
+
+    Examples
+    --------
+    >>> moved_volumes(np.array([9, 0, 0.6, 0.8, 0, 0.7, 0, np.nan]), np.ones(8, bool), 0.5).tolist()
+    [3, 5]
+    """
+    later = np.flatnonzero(volumes)[1:]
+    over = later[displacement[later] > limit]
+    worst_first = over[np.argsort(-displacement[over], kind="stable")]
+    return np.sort(worst_first[: int(MOST_MOVED * volumes.sum())])
+
+
 @dataclass(frozen=True)
 class Sampling:
     """Where and when a run was sampled.
@@ -93,6 +117,8 @@ class Sampling:
     slice_axis : int
     volumes : array of bool, optional
         The volumes to analyse, by default all.
+    realignment : array, shape (volume, 4, 4), optional
+        For a realigned run, the matrices from a voxel to its place in each acquired volume.
     """
 
     repetition_time: float
@@ -100,14 +126,23 @@ class Sampling:
     slice_timing: Sequence[float] | None = None
     slice_axis: int = 2
     volumes: NDArray[np.bool_] | None = None
+    realignment: NDArray[np.float64] | None = None
 
     def acquisition_times(self, shape: tuple[int, ...], voxels: NDArray) -> NDArray:
         """Give the time within a volume of `voxels`, which are Fortran-ordered flat indices."""
         if self.slice_timing is None:
             return np.zeros(len(voxels))
         self.check_slices(shape)
-        slices = np.unravel_index(voxels, shape, order="F")[self.slice_axis]
-        return np.asarray(self.slice_timing, dtype=float)[slices]
+        places = np.unravel_index(voxels, shape, order="F")
+        times = np.asarray(self.slice_timing, dtype=float)
+        if self.realignment is None:
+            return times[places[self.slice_axis]]
+        # Realignment takes a voxel from other slices, which may be half a TR from its own.
+        matrices = self.realignment if self.volumes is None else self.realignment[self.volumes]
+        rows = matrices[spread_evenly(np.arange(len(matrices)), POSITIONS), self.slice_axis]
+        slices = rows[:, :3] @ np.array(places) + rows[:, 3:]
+        mixed = _between_slices(times, slices).mean(axis=0)
+        return _nearest(mixed, _shared_times(times, self.repetition_time / TIMES_PER_VOLUME))
 
     def check_slices(self, shape: tuple[int, ...]) -> None:
         """Raise unless the slice times, if any, fit a grid of this `shape` and the TR."""
@@ -124,3 +159,24 @@ class Sampling:
                 f"slice_timing reaches {np.abs(times).max():g}, beyond the TR of "
                 f"{self.repetition_time:g} s. Give the times in seconds."
             )
+
+
+def _between_slices(times: NDArray, slices: NDArray, steps: int = 64) -> NDArray:
+    """Give the time of what is resampled at fractional `slices`, as a sharp kernel mixes them."""
+    below, way = np.divmod(np.arange((len(times) - 1) * steps + 1) / steps, 1)
+    table = np.interp(below + np.sin(np.pi / 2 * way) ** 2, np.arange(len(times)), times)
+    return table.take(np.rint(slices * steps).astype(np.intp), mode="clip")
+
+
+def _shared_times(times: NDArray, longest_gap: float) -> NDArray:
+    """Give the distinct `times`, and more between those that are far apart."""
+    distinct = np.unique(times)
+    between = [
+        np.linspace(first, last, int(np.ceil((last - first) / longest_gap)), endpoint=False)
+        for first, last in pairwise(distinct)
+    ]
+    return np.concatenate([*between, distinct[-1:]])
+
+
+def _nearest(values: NDArray, rising: NDArray) -> NDArray:
+    return rising[np.searchsorted((rising[:-1] + rising[1:]) / 2, values)]

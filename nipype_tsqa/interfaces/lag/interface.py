@@ -72,7 +72,8 @@ class LaggedCorrelation(Diagnostic):
         if mask is None and plan.sampling.voxel_size is None:
             mask = np.asarray(data.any(axis=-1))
         elif mask is None:
-            mask = brain_mask(data, self._option("dummy_scans", 0))
+            left_out = self._option("dummy_scans", 0), self._option("excluded_volumes", [])
+            mask = brain_mask(data, *left_out, plan.geometry.voxel_size)
         probe_mask = included
         if excluded is not None:
             probe_mask = (mask if included is None else included) & ~excluded
@@ -140,6 +141,7 @@ def _metrics(
     metrics = {
         "lag_median": percentile(lags),
         "lag_iqr": percentile(lags, 75) - percentile(lags, 25),
+        "lag_error_median": percentile(maps.standard_error),
         "lag_strength_median": percentile(np.abs(maps.strength)),
         "lag_strength_threshold": maps.thresholds.get(0.05),
         "lag_significant_percent": (
@@ -165,6 +167,7 @@ def _details(maps: LagMaps, plan: LagPlan) -> LagDetails:
         "n_refining": maps.n_refining,
         "refinement_note": maps.refinement_note,
         "spikes": to_plain(maps.spikes),
+        "moved": plan.moved,
         "n_despeckled": maps.n_despeckled,
         "ar_coefficients": to_plain(maps.ar_coefficients),
     }

@@ -6,7 +6,9 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from nipype_tsqa.algorithms.axes import kept_volumes
 from nipype_tsqa.algorithms.lag import (
     Band,
     LagSettings,
@@ -17,12 +19,13 @@ from nipype_tsqa.algorithms.lag import (
     select_volumes,
     slice_times,
 )
-from nipype_tsqa.algorithms.lag.timing import checked_time_range
+from nipype_tsqa.algorithms.lag.timing import checked_time_range, moved_volumes
 from nipype_tsqa.errors import InputError, NotApplicableError, SettingsError
 from nipype_tsqa.io.details.lag import Settled
 from nipype_tsqa.io.images import Geometry, read_header, read_sidecars
 from nipype_tsqa.io.lag import read_epochs, read_recording
 from nipype_tsqa.io.lag.inputs import Recording
+from nipype_tsqa.io.lag.motion import read_displacement, read_realignment
 from nipype_tsqa.io.metadata import (
     acquisition_duration,
     is_slice_time_corrected,
@@ -55,6 +58,8 @@ class LagPlan:
         The external probe, on the run's clock.
     slice_timing_unused : bool
         Whether slice times were given for a run that is already corrected for them.
+    moved : list of int
+        The volumes that are left out for their displacement.
     """
 
     metadata: dict[str, Any]
@@ -64,6 +69,7 @@ class LagPlan:
     timeline: Timeline
     recording: Probe | None
     slice_timing_unused: bool
+    moved: list[int]
 
     def describe(self) -> Settled:
         """Give the values that depend on the run, by the names of their options."""
@@ -106,7 +112,9 @@ def make_plan(options: Options) -> LagPlan:
     epochs = read_epochs(options["epochs_file"]) if "epochs_file" in options else None
     volumes = select_volumes(n_volumes, step, time_range=options.get("time_range"), epochs=epochs)
     volumes[: options.get("dummy_scans", 0)] = False
-    volumes &= ~np.isin(np.arange(n_volumes), options.get("excluded_volumes", []))
+    volumes &= np.isin(
+        range(n_volumes), kept_volumes(n_volumes, 0, options.get("excluded_volumes", []))
+    )
     recording = None
     if "regressor_file" in options:
         recording, n_without = _recording(options, step, n_volumes, start_time(metadata))
@@ -122,9 +130,15 @@ def make_plan(options: Options) -> LagPlan:
         timing = None if is_corrected else asked
     sampling = Sampling(step, geometry.voxel_size if is_grid else None, timing, axis, volumes)
     sampling.check_slices(geometry.shape)
+    if "xfm_file" in options and options["realigned"] and timing is not None:
+        realignment = read_realignment(options["xfm_file"], n_volumes, geometry.affine)
+        sampling = replace(sampling, realignment=realignment)
+    if "motion_file" in options:
+        sampling = _without_movements(sampling, volumes, settings, options)
     timeline = make_timeline(n_volumes, sampling, settings)
     unused = is_corrected and asked is not None
-    return LagPlan(metadata, geometry, settings, sampling, timeline, recording, unused)
+    moved = np.flatnonzero(volumes & ~timeline.volumes).tolist()
+    return LagPlan(metadata, geometry, settings, sampling, timeline, recording, unused, moved)
 
 
 def check_options(options: Options) -> None:
@@ -156,6 +170,20 @@ def _settings(options: Options, geometry: Geometry, is_grid: bool) -> LagSetting
         )
     settings = LagSettings(**given)
     return replace(settings, prewhiten=True) if options["save_prewhitened"] else settings
+
+
+def _without_movements(
+    sampling: Sampling, volumes: NDArray[np.bool_], settings: LagSettings, options: Options
+) -> Sampling:
+    """Leave out the `volumes` in which the head moved, unless the run cannot spare them."""
+    displacement = read_displacement(options["motion_file"], len(volumes))
+    still = volumes.copy()
+    still[moved_volumes(displacement, volumes, options["max_displacement"])] = False
+    try:
+        make_timeline(len(still), replace(sampling, volumes=still), settings)
+    except NotApplicableError:
+        return sampling
+    return replace(sampling, volumes=still)
 
 
 def _asked_slice_timing(

@@ -10,6 +10,7 @@ from nipype_tsqa.interfaces.base import (
     DiagnosticOutputSpec,
     InputFile,
     dummy_scans_input,
+    excluded_volumes_input,
     run_input,
 )
 from nipype_tsqa.interfaces.kinds import OneOf, Values
@@ -85,6 +86,21 @@ class LaggedCorrelationInputSpec(DiagnosticInputSpec):
         desc="seconds between volumes (default: from the sidecar or the header)",
     )
     dummy_scans = dummy_scans_input()
+    excluded_volumes = excluded_volumes_input()
+    motion_file = InputFile(
+        desc="a table with framewise_displacement: the motion step's, or fMRIPrep's confounds"
+    )
+    max_displacement = traits.Range(
+        low=0.0,
+        value=0.5,
+        exclude_low=True,
+        usedefault=True,
+        desc="mm of FD over which a volume is left out, with a motion_file; at most a quarter are",
+    )
+    xfm_file = InputFile(
+        desc="the ITK transforms that realigned the run, so that slice times follow the voxels"
+    )
+    realigned = traits.Bool(True, usedefault=True, desc="whether xfm_file was applied to the run")
     time_range = Tuple(
         traits.Int(),
         traits.Int(),
@@ -147,6 +163,13 @@ class LaggedCorrelationInputSpec(DiagnosticInputSpec):
     unwindowed_refit = _switch(
         "unwindowed_refit", "locate each chosen peak again without the window, for a finer lag"
     )
+    noise_weighting = _switch(
+        "noise_weighting", "in the last fit, count noisy volumes and frequencies for less"
+    )
+    spatial_prior = _switch(
+        "spatial_prior",
+        "weigh each voxel's evidence for a lag against its neighbours', in place of despeckling",
+    )
     despeckle_passes = _number(
         "despeckle_passes", "rounds of refitting voxels that differ from their neighbours", low=0
     )
@@ -193,6 +216,12 @@ class LaggedCorrelationInputSpec(DiagnosticInputSpec):
     refine_lags = _choice(
         "refine_lags", "refine with lags of both signs, positive (upper) or negative (lower) only"
     )
+    refine_min_sharpening = _number(
+        "refine_min_sharpening",
+        "stop refining unless the new probe's peak is narrower by this share; 0 never stops",
+        low=0.0,
+        high=1.0,
+    )
     refine_offset = _switch("refine_offset", "move the probe so that the most common lag is 0")
 
     # Outputs
@@ -220,6 +249,7 @@ class LaggedCorrelationOutputSpec(DiagnosticOutputSpec):
     lag_file = File(exists=True, desc="seconds by which each voxel follows the probe")
     strength_file = File(exists=True, desc="the correlation at that lag")
     width_file = File(exists=True, desc="the sigma of the peak, in seconds")
+    standard_error_file = File(exists=True, desc="the standard error of the lag, in seconds")
     status_file = File(exists=True, desc="1 where the fit succeeded, or else why it failed")
     significant_file = File(exists=True, desc="mask of p < 0.05, unless n_null is 0")
     significant_01_file = File(exists=True, desc="mask of p < 0.01")

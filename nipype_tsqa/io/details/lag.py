@@ -32,5 +32,6 @@ class LagDetails(Details):
     n_refining: Sequence[int]
     refinement_note: str | None
     spikes: list[int]
+    moved: NotRequired[list[int]]  # left out for their displacement
     n_despeckled: int
     ar_coefficients: list[float] | None

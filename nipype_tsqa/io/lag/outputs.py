@@ -43,6 +43,7 @@ _LEVELS = {
     Status.PEAK_AT_EDGE: "The correlation is highest at an end of the search range.",
     Status.NO_POSITIVE_PEAK: "The correlation is negative throughout the search range.",
     Status.PEAK_TOO_WIDE: "The peak is wider than max_width.",
+    Status.NO_LIKELY_PEAK: "The correlation is negative at the lag that the neighbours suggest.",
 }
 
 Outputs = dict[str, Any]
@@ -57,15 +58,21 @@ class LagWriter:
     n_threads: int = 1
 
     def maps(self, maps: LagMaps) -> Outputs:
-        """Write the lag, the strength, the width and the status."""
+        """Write the lag, its standard error, the strength, the width and the status."""
         levels = {int(status): meaning for status, meaning in _LEVELS.items()}
         return {
             "lag_file": self._map(LAG, maps.lag, "How long the voxel follows the probe.", "s"),
-            "strength_file": self._map(STRENGTH, maps.strength, "The correlation at the lag."),
+            "standard_error_file": self._map(
+                "stat-lagse_boldmap",
+                maps.standard_error,
+                "The standard error of the lag, which allows for the chance of a wrong peak.",
+                "s",
+            ),
+            "strength_file": self._map(STRENGTH, maps.strength, "The correlation at the peak."),
             "width_file": self._map(
                 "stat-lagwidth_boldmap",
                 maps.width,
-                "The sigma of a Gaussian with the curvature of the correlation's peak.",
+                "The sigma of a Gaussian with the curvature of the correlation's peak, if any.",
                 "s",
             ),
             "status_file": self.result.add_image(

@@ -13,6 +13,7 @@ from nipype_tsqa.io.results import Result
 from nipype_tsqa.io.tables import Table
 from nipype_tsqa.reports.base import Chart
 from nipype_tsqa.reports.drawing import BLUE, GREY, ORANGE, panels
+from nipype_tsqa.reports.lag.wording import trust
 from nipype_tsqa.reports.mosaic import mosaic
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ def _maps(result: Result[LagDetails]) -> Iterator[Chart]:
         "Lag",
         "Blue voxels show the probe early and red ones late: arteries and grey matter lead, white "
         f"matter and veins follow. Voxels {shown} are dark. Look for late territories, and for "
-        "slices that differ from their neighbours.",
+        f"slices that differ from their neighbours. {trust(result)}".rstrip(),
         mosaic(
             lag,
             geometry,

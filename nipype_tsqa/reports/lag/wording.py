@@ -1,8 +1,10 @@
-"""The methods of lagged correlation."""
+"""The methods of lagged correlation, and how far its map can be trusted."""
 
 from nipype_tsqa.io.details.lag import LagDetails
 from nipype_tsqa.io.results import Result
 from nipype_tsqa.verdicts.base import count
+
+_CLEAR_DIFFERENCE = 1.96 * 2**0.5  # standard errors, for p < 0.05
 
 REFERENCES = (
     "Tong Y, Hocke LM, Frederick BB (2019). Low frequency systemic hemodynamic “noise” in resting "
@@ -41,6 +43,16 @@ def methods(result: Result[LagDetails]) -> str:
         f"The delay of {probe} in each voxel was mapped (Tong et al., 2019): the series were "
         f"{prepared}, and {fit}."
     ]
+    if options.get("noise_weighting"):
+        sentences.append("Volumes and frequencies were weighted by the inverse of their noise.")
+    if options.get("spatial_prior") and "fixed_delay" not in options:
+        others = "neighbouring" if result.details["is_grid"] else "all"
+        sentences.append(f"Each lag is a posterior mean, with a prior from {others} voxels.")
+    if moved := result.details.get("moved"):
+        sentences.append(
+            f"Framewise displacement over {options['max_displacement']:g} mm excluded "
+            f"{count(len(moved), 'volume')}."
+        )
     if options["skip_spikes"]:
         sentences.append("Volumes with a spike in the mean signal were left out.")
     if (refinements := result.details["n_passes"] - 1) > 0:
@@ -53,6 +65,20 @@ def methods(result: Result[LagDetails]) -> str:
     if options["regress"]:
         sentences.append("Each voxel's delayed probe was regressed out of the unsmoothed data.")
     return " ".join(sentences)
+
+
+def trust(result: Result[LagDetails]) -> str:
+    """Say how far the lag map can be trusted; nothing if its lags have no standard errors."""
+    error, spread = result.metrics.get("lag_error_median"), result.metrics["lag_iqr"]
+    if error is None:
+        return ""
+    statement = (
+        f"In this run the median standard error is {error:.2f} s, so two such voxels must differ "
+        f"by {_CLEAR_DIFFERENCE * error:.2g} s for the difference to be clear."
+    )
+    if spread is None:
+        return statement
+    return f"{statement} The middle half of the lags shown span {spread:.2g} s."
 
 
 def _nyquist(result: Result[LagDetails]) -> float:
