@@ -82,6 +82,15 @@ DIAGNOSTICS = (
         headline=("n_variance_lines",),
         suffixes=("components", "lines"),
     ),
+    Step(
+        "stability",
+        "PhantomStability",
+        "Phantom stability",
+        is_default=False,
+        headline=("sfnr", "fluctuation_percent", "drift_percent"),
+        suffixes=("spectrum", "weisskoff"),
+    ),
+    Step("quality", "ImageQuality", "Image quality", describes_brain=True),
     Step("roi", "ExtractROITimeseries", "Regions", suffixes=("coverage",), describes_brain=True),
     Step(
         "lag",

@@ -9,11 +9,13 @@ if TYPE_CHECKING:
     from nipype_tsqa.interfaces.lag import LaggedCorrelation as LaggedCorrelation
     from nipype_tsqa.interfaces.motion import HeadMotion as HeadMotion
     from nipype_tsqa.interfaces.prepare import PrepareRun as PrepareRun
+    from nipype_tsqa.interfaces.quality import ImageQuality as ImageQuality
     from nipype_tsqa.interfaces.roi import ExtractROITimeseries as ExtractROITimeseries
     from nipype_tsqa.interfaces.scrub import VarianceScrub as VarianceScrub
     from nipype_tsqa.interfaces.signal import SignalMetrics as SignalMetrics
     from nipype_tsqa.interfaces.sink import PublishRun as PublishRun
     from nipype_tsqa.interfaces.sink import WriteParticipantReport as WriteParticipantReport
+    from nipype_tsqa.interfaces.stability import PhantomStability as PhantomStability
     from nipype_tsqa.interfaces.summary import SummarizeRun as SummarizeRun
     from nipype_tsqa.interfaces.timediff import TimeSliceDiffs as TimeSliceDiffs
     from nipype_tsqa.interfaces.variance_lines import VarianceLines as VarianceLines

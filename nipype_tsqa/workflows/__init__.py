@@ -11,11 +11,13 @@ if TYPE_CHECKING:
     from nipype_tsqa.workflows.lag import init_lag_wf as init_lag_wf
     from nipype_tsqa.workflows.motion import init_motion_wf as init_motion_wf
     from nipype_tsqa.workflows.prepare import init_prepare_wf as init_prepare_wf
+    from nipype_tsqa.workflows.quality import init_quality_wf as init_quality_wf
     from nipype_tsqa.workflows.roi import init_roi_wf as init_roi_wf
     from nipype_tsqa.workflows.scrub import init_scrub_wf as init_scrub_wf
     from nipype_tsqa.workflows.settings import Settings as Settings
     from nipype_tsqa.workflows.settings import load_settings as load_settings
     from nipype_tsqa.workflows.signal import init_signal_wf as init_signal_wf
+    from nipype_tsqa.workflows.stability import init_stability_wf as init_stability_wf
     from nipype_tsqa.workflows.timediff import init_timediff_wf as init_timediff_wf
     from nipype_tsqa.workflows.variance_lines import (
         init_variance_lines_wf as init_variance_lines_wf,

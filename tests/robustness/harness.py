@@ -21,13 +21,14 @@ from tests.image_kinds import nifti, save
 SPIKE, LINE = Spike(volume=17, slice=4), VarianceLine(i=8, j=11)
 RUN = simulate_run((18, 20, 12), 60, voxel_size=(3, 3.5, 4), faults=[SPIKE, LINE])
 DATA = np.rint(RUN.data)
-NAMES = [step.name for step in DIAGNOSTICS]
+NAMES = [step.name for step in DIAGNOSTICS if step.is_default]
 
 each_diagnostic = pytest.mark.parametrize("name", NAMES)
 each_step = pytest.mark.parametrize("name", STEPS)
 
 # The head is too small to erode twice. The phase null draws voxels by their place in the file.
 OPTIONS = {"variance_lines": {"nerode": 1}, "lag": {"n_null": 200, "null_method": "shuffle"}}
+OPTIONS["stability"] = {"roi_width": 5}
 
 
 @dataclass

@@ -10,8 +10,10 @@ from nipype_tsqa.workflows import init_bold_qc_wf, load_settings
 
 PRESETS = Path(__file__).parents[2] / "workflows/presets"
 NAMES = [step.name for step in DIAGNOSTICS]
-EXPECTED = {name: {name} for name in NAMES} | {"quick": set(NAMES) - {"lag"}, "full": set(NAMES)}
-EXPECTED |= {name: {"motion", name} for name in ("lag", "roi")}
+DEFAULT = {step.name for step in DIAGNOSTICS if step.is_default}
+EXPECTED = {name: {name} for name in DEFAULT} | {"quick": DEFAULT - {"lag"}, "full": DEFAULT}
+EXPECTED |= {name: {"motion", name} for name in ("lag", "quality", "roi")}
+EXPECTED["phantom"] = set(NAMES) - {"motion", "roi", "lag"}
 
 
 def test_every_diagnostic_has_a_preset():
@@ -21,7 +23,8 @@ def test_every_diagnostic_has_a_preset():
 @pytest.mark.parametrize("preset", EXPECTED)
 def test_a_preset_runs_what_it_says(tmp_path, preset):
     run = simulate_run((16, 18, 12), 80, voxel_size=6, faults=[Spike(40, 5)])
-    workflow = init_bold_qc_wf(PRESETS / f"{preset}.toml", draw_figures=False)
+    settings = load_settings(PRESETS / f"{preset}.toml", ["stability.roi_width=5"])
+    workflow = init_bold_qc_wf(settings, draw_figures=False)
     workflow.base_dir = tmp_path
     workflow.inputs.inputnode.bold_file = str(run.save(tmp_path / "run_bold.nii"))
     nodes = {node.name: node for node in workflow.run()}
@@ -40,4 +43,4 @@ def test_flags_override_a_preset(demo_dir, capsys):
     options = ["--config", str(PRESETS / "quick.toml"), "--level", "standard", "--dry-run"]
     assert main([str(demo_dir), "out", "participant", *options]) == 0
     plan = capsys.readouterr().out
-    assert "standard level, with: motion, signal, timediff, scrub, variance_lines, roi." in plan
+    assert "standard level, with: motion, signal, timediff, scrub, variance_lines, quality, roi." in plan

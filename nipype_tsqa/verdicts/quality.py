@@ -1,0 +1,191 @@
+"""The metrics, limits and findings on ghosts, coil faults and coverage."""
+
+from collections.abc import Iterator
+
+from nipype_tsqa.io.details.quality import QualityDetails, StoredCluster
+from nipype_tsqa.io.records import Finding
+from nipype_tsqa.io.results import Result
+from nipype_tsqa.verdicts.base import Limit, Limits, Metric, grade
+
+_STATISTICS = {
+    "mean": ("mean", "Mean", "arbitrary"),
+    "median": ("median", "Median", "arbitrary"),
+    "stdv": ("SD", "Standard deviation", "arbitrary"),
+    "mad": ("MAD", "Median absolute deviation, scaled to a standard deviation,", "arbitrary"),
+    "p05": ("5th percentile", "5th percentile", "arbitrary"),
+    "p95": ("95th percentile", "95th percentile", "arbitrary"),
+    "k": ("kurtosis", "Excess kurtosis", None),
+    "n": ("size", "Number of voxels", "voxels"),
+}
+_REGIONS = {"fg": ("Brain", "in the mask"), "bg": ("Background", "outside the mask")}
+_AXES = {"x": "first", "y": "second", "z": "third"}
+
+METRICS = {
+    "efc": Metric("EFC", "Entropy of the mean image, from 0 to 1. Ghosts and blur raise it."),
+    "fber": Metric("FBER", "Median energy of the mean image in the mask, over that outside."),
+    "snr": Metric("Spatial SNR", "Median of the mean image in the mask, over its spread there."),
+    **{
+        f"gsr_{axis}": Metric(
+            f"GSR {axis}", f"Ghost-to-signal ratio along the {_AXES[axis]} axis, scalp included."
+        )
+        for axis in "xy"
+    },
+    "ghost_percent": Metric(
+        "Ghost", "Share of the brain's signal that is repeated half a field of view away.", "%"
+    ),
+    **{
+        f"fwhm_{axis}": Metric(
+            f"FWHM {axis}", f"Smoothness of the mean image along the {ordinal} axis.", "voxels"
+        )
+        for axis, ordinal in _AXES.items()
+    },
+    "fwhm_avg": Metric("FWHM", "Smoothness of the mean image: the mean of the axes.", "voxels"),
+    "aor": Metric("Outlier ratio", "Share of the mask that is an outlier, in the mean volume."),
+    "aqi": Metric("Quality index", "1 less a volume's rank correlation with the median; the mean."),
+    "gcor": Metric("GCOR", "Mean correlation of all pairs of voxels in the mask."),
+    "dvars_std": Metric("DVARS, std.", "Mean DVARS over the value expected from the noise."),
+    "dvars_nstd": Metric("DVARS, plain", "Mean DVARS of the run scaled to a median of 1000."),
+    "dvars_vstd": Metric("DVARS, by voxel", "Mean DVARS, with each voxel standardised first."),
+    **{
+        f"noise_fwhm_{axis}": Metric(
+            f"Noise FWHM {axis}",
+            f"Gaussian smoothness of the noise along the {ordinal} axis.",
+            "mm",
+        )
+        for axis, ordinal in _AXES.items()
+    },
+    "noise_fwhm": Metric("Noise FWHM", "The geometric mean of the three axes' smoothness.", "mm"),
+    "acf_fwhm": Metric("ACF FWHM", "Width of the noise's spatial autocorrelation, at half.", "mm"),
+    "acf_a": Metric("ACF a", "Gaussian share of that autocorrelation."),
+    "acf_b": Metric("ACF b", "Standard deviation of its Gaussian part.", "mm"),
+    "acf_c": Metric("ACF c", "Length of its exponential part.", "mm"),
+    "radcor_mean": Metric(
+        "Radial correlation", "Correlation of a voxel with its surroundings: the mask's mean."
+    ),
+    "radcor_cluster_percent": Metric(
+        "Correlated cluster", "Largest cluster of high radial correlation, against the mask.", "%"
+    ),
+    **{
+        f"summary_{region}_{name}": Metric(
+            f"{noun} {short}", f"{long} of the mean image {where}.", units
+        )
+        for region, (noun, where) in _REGIONS.items()
+        for name, (short, long, units) in _STATISTICS.items()
+    },
+}
+
+LIMITS = {
+    "ghost_warn": Limit(
+        7, "Ghost, in per cent of the signal it repeats. Sound scans of three makers gave up to 3."
+    ),
+    "radcor_cluster_warn": Limit(
+        2, "Per cent of the brain in one cluster of high radial correlation; AFNI's stated limit."
+    ),
+    "brain_cut": Limit(
+        15,
+        "The brain's cross-section on a face of the image, in per cent of its largest, from "
+        "which a note says that it is cut. The brainstem alone stays far below.",
+    ),
+}
+
+# What strikes whole slices or volumes has a contrast near 1; a coil element's reach is short.
+_LEAST_CONTRAST = 3
+_MOST_BRIEF_SHARE = 0.6
+_LEAST_MOTION_SHARE = 0.4
+# A failing coil misleads the fit of motion, but by far less than would cause so large a change.
+_MOST_PERCENT_PER_MM = 25
+# Blood flow changes slowly, and over so much of the brain by no more than this.
+_MOST_BOLD_PERCENT, _LEAST_BOLD_PERSISTENCE = 3, 0.4
+_MOST_BREATHING_PERCENT = 1
+_MOST_NAMED = 5
+
+
+def findings(result: Result[QualityDetails], limits: Limits) -> Iterator[Finding]:
+    """Report a ghost, a patch that fluctuates as one, a cut brain, and what is undefined."""
+    yield from _ghost(result, limits)
+    yield from _coil(result, limits)
+    cuts = result.details.get("cut_percent", {})
+    if sides := sorted(side for side, percent in cuts.items() if percent > limits["brain_cut"]):
+        yield Finding(
+            "brain_cut",
+            "info",
+            f"The field of view cuts the brain on its {_listed(sides)} "
+            f"side{'s' * (len(sides) > 1)}.",
+            "That is expected of a slab. Otherwise, see that the regions you need are covered.",
+        )
+    for undefined in result.details["undefined"]:
+        names = undefined["metrics"]
+        if len(names) > _MOST_NAMED + 1:
+            names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more metrics"]
+        message = f"No value is given for {_listed(names)}, since {undefined['reason']}."
+        yield Finding("quality_undefined", "info", message)
+
+
+def _ghost(result: Result[QualityDetails], limits: Limits) -> Iterator[Finding]:
+    percent = result.metrics["ghost_percent"]
+    if (severity := grade(percent, limits, "ghost")) == "info":
+        return
+    ghost = result.details["ghost"]
+    axis = ", ".join(filter(None, ("ijk"[ghost["axis"]], ghost["direction"])))
+    where = f"the phase-encoding axis ({axis})"
+    if not ghost["is_phase_axis"]:
+        where = f"one axis ({axis}); the run does not say which is that of phase encoding"
+    yield Finding(
+        "ghost",
+        severity,
+        f"A Nyquist ghost repeats {percent:.0f}% of the brain's signal half a field of view "
+        f"away, along {where}.",
+        "Look at the background figure. Where the ghost overlaps the brain, it mixes the signal "
+        "of distant regions. Tell the scanner's physicist.",
+    )
+
+
+def _coil(result: Result[QualityDetails], limits: Limits) -> Iterator[Finding]:
+    percent = result.metrics["radcor_cluster_percent"]
+    cluster = result.details.get("cluster")
+    severity = grade(percent, limits, "radcor_cluster")
+    if severity == "info" or not cluster or _has_another_cause(cluster):
+        return
+    message = (
+        f"{percent:.0f}% of the brain, around voxel {tuple(cluster['centre'])}, fluctuates as one "
+        f"by {cluster['amplitude_percent']:.1f}% of its signal."
+    )
+    if _may_be_physiology(cluster):
+        severity = "info"
+        message += " That is little enough to be the brain's own activity, or breathing."
+        advice = (
+            "A strong task does this, above all in smoothed data. A patch in the radial "
+            "correlation map that ignores anatomy points to a coil element instead."
+        )
+    elif cluster["motion_share"] is None:
+        message += " Head motion was not measured, so it may be the cause."
+        advice = "Measure the motion, to tell it from a failing coil element."
+    else:
+        message += " Head motion does not explain it."
+        advice = (
+            "If the patch in the radial correlation map lies at the head's surface and ignores "
+            "anatomy, a coil element is failing: tell the scanner's physicist."
+        )
+    yield Finding("correlated_cluster", severity, message, advice, slices=cluster["slices"])
+
+
+def _has_another_cause(cluster: StoredCluster) -> bool:
+    """Tell whether a cluster comes from whole slices, from a few volumes, or from motion."""
+    moves_with_head = (cluster["motion_share"] or 0) >= _LEAST_MOTION_SHARE and (
+        cluster["amplitude_percent"] <= _MOST_PERCENT_PER_MM * (cluster["motion_mm"] or 0)
+    )
+    return (
+        cluster["contrast"] < _LEAST_CONTRAST
+        or cluster["brief_share"] > _MOST_BRIEF_SHARE
+        or moves_with_head
+    )
+
+
+def _may_be_physiology(cluster: StoredCluster) -> bool:
+    is_slow = cluster["persistence"] >= _LEAST_BOLD_PERSISTENCE
+    most = _MOST_BOLD_PERCENT if is_slow else _MOST_BREATHING_PERCENT
+    return cluster["amplitude_percent"] <= most
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))

@@ -1,0 +1,122 @@
+"""Ghosts, coil faults and cuts are found where they were planted, and nowhere else."""
+
+import nibabel as nb
+import numpy as np
+import pytest
+
+from nipype_tsqa.algorithms.motion import PARAMETERS
+from nipype_tsqa.demo import simulate_run
+from tests.quality_cases import finding, measure, with_ghost, with_patch
+
+RUN = simulate_run((28, 32, 16), 80, voxel_size=6)
+DATA, MASK = RUN.data, RUN.brain_mask
+FEW = DATA[..., :4]
+WHITE = np.random.default_rng(1).normal(size=80)
+BLOCKS = np.sin(np.arange(80) * np.pi / 8)
+
+REAL_RUNS = (
+    "forrest/sub-02/func/sub-02_task-oneback_run-1_bold.nii.gz",
+    "decnef/sub-02/func/sub-02_task-unknown_bold.nii.gz",
+    "pyneal/sub-ge/func/sub-ge_task-unknown_bold.nii.gz",
+    "pyneal/sub-siemens/func/sub-siemens_task-unknown_acq-sb_bold.nii.gz",
+    "ds005/sub-01/func/sub-01_task-mixedgamblestask_run-01_bold.nii.gz",
+    "dcm_qa/cor_int_36sl_15.nii.gz",
+    "dcm_qa/sag_int_36sl_21.nii.gz",
+)
+
+
+@pytest.mark.parametrize("file", REAL_RUNS, ids=lambda file: file.split("/")[-1])
+def test_a_real_run_warns_only_with_a_ghost_added(shared, file):
+    image = nb.load(shared / "data" / file)
+    data = np.asarray(image.dataobj[..., :2])
+    assert not finding(measure(data, affine=image.affine), "ghost")
+    for axis in 0, 1:
+        result = measure(with_ghost(data, axis), affine=image.affine)
+        assert finding(result, "ghost").severity == "warn"
+        assert result.details["ghost"]["axis"] == axis
+        # The run's own ghost adds to it.
+        assert 11.5 < result.metrics["ghost_percent"] < 15.5
+
+
+@pytest.mark.parametrize("share", [0.04, 0.12, 0.5])
+def test_a_ghost_is_measured_at_its_size(share):
+    percent = measure(with_ghost(FEW, 1, share)).metrics["ghost_percent"]
+    assert percent == pytest.approx(100 * share, abs=1)
+
+
+@pytest.mark.parametrize(
+    "declared",
+    [
+        {"phase_axis": 0},
+        {"metadata": {"PhaseEncodingDirection": "i-"}},
+        {"metadata": {"PhaseEncodingAxis": "i"}},
+    ],
+)
+def test_only_the_phase_encoding_axis_counts_where_it_is_known(declared):
+    found = finding(measure(with_ghost(FEW, 0), **declared), "ghost")
+    assert "the phase-encoding axis (i, left-right)" in found.message
+    assert not finding(measure(with_ghost(FEW, 1), **declared), "ghost")
+
+
+def test_a_noise_floor_is_no_ghost_even_if_uneven_or_padded():
+    across = np.linspace(-1, 1, len(FEW))[:, None, None, None]
+    uneven = np.hypot(FEW, 120 * (2 - across**2))
+    assert measure(uneven, MASK).metrics["ghost_percent"] < 5
+    padding = (8, 8), (0, 0), (0, 0)
+    padded = np.pad(np.hypot(FEW, 120), (*padding, (0, 0)))
+    assert measure(padded, np.pad(MASK, padding)).metrics["ghost_percent"] < 2
+
+
+@pytest.mark.parametrize(
+    ("kept", "flips", "sides"),
+    [
+        (np.s_[:, :, :11], (1, 1, 1), "its superior side."),
+        (np.s_[:, :, :11], (1, 1, -1), "its inferior side."),
+        (np.s_[9:, :22], (1, 1, 1), "its anterior and left sides."),
+        (np.s_[9:], (-1, 1, 1), "its right side."),
+    ],
+)
+def test_a_cut_is_a_note_that_names_its_side(kept, flips, sides):
+    whole = np.pad(FEW, ((0, 0), (0, 0), (1, 0), (0, 0)), "edge"), np.pad(MASK, (1, 0))[1:, 1:]
+    assert not finding(measure(*whole), "brain_cut")
+    result = measure(*(array[kept] for array in whole), affine=np.diag([*np.multiply(flips, 6), 1]))
+    assert finding(result, "brain_cut").message.endswith(sides)
+    assert finding(result, "brain_cut").severity == "info"
+
+
+def cluster(data, shift=None, **options):
+    """Give the finding on a run that has a cluster, and whose head moves by `shift` in mm."""
+    if shift is not None:
+        motion = np.random.default_rng(2).normal(size=(80, 6)) * np.repeat([0.01, 1e-4], 3)
+        motion[:, 2] += shift
+        np.savetxt("motion.tsv", motion, delimiter="\t", header="\t".join(PARAMETERS), comments="")
+        options["motion_timeseries_file"] = "motion.tsv"
+    result = measure(data, MASK, **options)
+    assert result.metrics["radcor_cluster_percent"] > 2
+    return finding(result, "correlated_cluster")
+
+
+@pytest.mark.parametrize("course", [0.1 * WHITE, -0.2 * (BLOCKS > 0)], ids=["noisy", "on and off"])
+def test_a_failing_coil_element_warns(course):
+    found = cluster(with_patch(DATA, MASK, course, 5), shift=0, draw_figures=True)
+    assert found.severity == "warn"
+    assert "Head motion does not explain it" in found.message
+
+
+def test_motion_explains_a_cluster_only_if_it_is_large_enough():
+    data = with_patch(DATA, MASK, 0.1 * WHITE, 5)
+    assert cluster(data, shift=0.5 * WHITE) is None
+    assert cluster(data, shift=0.03 * WHITE).severity == "warn"
+    assert "motion was not measured" in cluster(data).message
+
+
+def test_whole_slices_and_single_volumes_are_not_laid_to_a_coil():
+    slices = DATA.copy()
+    slices[:, :, 5:9] *= 1 + 0.1 * WHITE
+    assert cluster(slices, shift=0) is None
+    assert cluster(with_patch(DATA, MASK, np.arange(80) == 30, 5), shift=0) is None
+
+
+def test_a_strong_response_in_quiet_data_is_only_a_note():
+    quiet = simulate_run((28, 32, 16), 80, voxel_size=6, noise=0.003, probe_strength=0.001).data
+    assert cluster(with_patch(quiet, MASK, 0.03 * BLOCKS, 5), shift=0).severity == "info"
