@@ -138,7 +138,8 @@ def _quadric_bias(image: NDArray, core: Mask) -> NDArray:
     chosen = np.flatnonzero(core)
     places = np.unravel_index(chosen[:: 1 + len(chosen) // _BIAS_SAMPLES], core.shape)
     axes = [np.linspace(-1, 1, size) for size in core.shape]
-    design = polyvander3d(*(axis[i] for axis, i in zip(axes, places, strict=True)), [2, 2, 2])
+    x, y, z = (axis[i] for axis, i in zip(axes, places, strict=True))
+    design = polyvander3d(x, y, z, [2, 2, 2])
     is_quadric = np.indices((3, 3, 3)).sum(axis=0) <= 2
     field = np.zeros((3, 3, 3), np.float32)
     logs = np.log(image[places])

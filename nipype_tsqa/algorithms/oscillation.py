@@ -149,7 +149,7 @@ def _candidates(series: NDArray, weights: NDArray, times: NDArray, half_band: fl
     around = in_band.astype(np.float32) @ power
     sharpness = np.divide(power, around, out=np.zeros_like(power), where=around > 0)
     scores = sharpness**4 @ weights * (frequencies * len(times) >= _FEWEST_CYCLES)
-    found = []
+    found: list[float] = []
     while len(found) < _CANDIDATES and scores.any():
         peak = scores.argmax()
         best = np.argsort(sharpness[peak] ** 4 * weights)[-20:]

@@ -29,7 +29,7 @@ INTERPRETER_GB = 0.25
 _FILE_DELAY_SECONDS = 90
 #: How often we look for results, over all jobs: a shared file system serves others too.
 _LOOKS_PER_SECOND = 100
-_DEFAULTS = {
+_DEFAULTS: dict[str, Any] = {
     "template": "#!/bin/bash",
     "max_tries": 5,
     "retry_timeout": 2,

@@ -1,12 +1,12 @@
 """Inflating gzip files as ``gunzip`` does, which passes over stray bytes at the end."""
 
 import io
-from typing import Any
+from typing import Any, cast
 
 from isal import igzip_lib
 
 GZIP_SIGNATURE = b"\x1f\x8b"
-InflateError: type[Exception] = igzip_lib.IsalError
+InflateError = cast(type[Exception], igzip_lib.IsalError)  # its stub calls it an instance
 _BLOCK = 1 << 17
 
 

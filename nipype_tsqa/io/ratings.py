@@ -109,7 +109,7 @@ def read_stored_ratings(output_dir: Path) -> dict[str, Rating]:
 def store_ratings(output_dir: Path, ratings: Mapping[str, Rating]) -> Path:
     """Replace the ratings that are kept with the derivatives."""
     names = sorted(ratings)
-    columns = {
+    columns: dict[str, list] = {
         "bids_name": names,
         "decision": [ratings[name].decision for name in names],
         "note": [ratings[name].note for name in names],

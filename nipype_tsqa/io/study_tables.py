@@ -67,9 +67,9 @@ def read_acquisition_times(bids_dir: Path, names: Iterable[str]) -> dict[str, da
         logger.warning("Some runs are missing from the plots over time. %s%s", problems[0], more)
     found = {}
     for name, entities in runs.items():
-        session = {key: entities[key] for key in ("sub", "ses") if key in entities}
-        if time := times.get(entity_key(entities, _SAME_SCAN)) or times.get(entity_key(session)):
-            found[name] = time
+        session = {key: label for key, label in entities.items() if key in {"sub", "ses"}}
+        if when := times.get(entity_key(entities, _SAME_SCAN)) or times.get(entity_key(session)):
+            found[name] = when
     return found
 
 

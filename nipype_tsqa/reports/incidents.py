@@ -96,7 +96,7 @@ def _draw_view(axes: "Axes", view: StoredView, planes: NDArray) -> None:
     white = upper_limit(np.abs(planes[calm]), 99)
     limit = max(upper_limit(np.abs(changes), 99.5), _LEAST_CHANGE * white)
     shared: dict[str, Any] = {"origin": "lower", "aspect": "auto"}
-    axes.imshow(np.hstack(planes), "gray", vmin=0, vmax=white, extent=(0, 3, 0, 1), **shared)
+    axes.imshow(np.hstack([*planes]), "gray", vmin=0, vmax=white, extent=(0, 3, 0, 1), **shared)
     axes.imshow(
         np.hstack(changes), "RdBu_r", vmin=-limit, vmax=limit, extent=(3, 5, 0, 1), **shared
     )

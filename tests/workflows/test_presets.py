@@ -43,4 +43,7 @@ def test_flags_override_a_preset(demo_dir, capsys):
     options = ["--config", str(PRESETS / "quick.toml"), "--level", "standard", "--dry-run"]
     assert main([str(demo_dir), "out", "participant", *options]) == 0
     plan = capsys.readouterr().out
-    assert "standard level, with: motion, signal, timediff, scrub, variance_lines, quality, roi." in plan
+    assert (
+        "standard level, with: motion, signal, timediff, scrub, variance_lines, quality, roi."
+        in plan
+    )

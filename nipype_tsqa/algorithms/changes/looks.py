@@ -80,7 +80,7 @@ def _smoothness(values: NDArray, places: tuple[NDArray[np.intp], ...], shape: tu
     plane = np.zeros(shape)
     plane[places] = values - values.mean()
     products = np.vdot(plane[1:], plane[:-1]) + np.vdot(plane[:, 1:], plane[:, :-1])
-    return float(products / max(2 * np.vdot(plane, plane), 1e-30))
+    return float(products) / max(2 * float(np.vdot(plane, plane)), 1e-30)
 
 
 def _movements(slab: NDArray, places: tuple[NDArray[np.intp], ...]) -> list[NDArray]:

@@ -92,7 +92,7 @@ class Correlator:
         self.probe, self.timeline, self.settings = probe, timeline, settings
         self.lags = lag_grid(settings, timeline.step)
         self.ar_coefficients = ar_coefficients
-        self._options = {"windowed": windowed, "noise_weights": noise_weights}
+        self._options: dict[str, Any] = {"windowed": windowed, "noise_weights": noise_weights}
         use_window = windowed and settings.window == "hamming"
         weights = (hamming_weights if use_window else even_weights)(timeline)
         if noise_weights is not None:

@@ -67,7 +67,7 @@ class Noise:
         A movement disturbs more volumes than its displacement shows, and the probe with them.
         """
         residuals, _ = self._residuals(_unit)
-        variance = np.mean(residuals**2, axis=0, dtype=np.float64)
+        variance = np.square(residuals).mean(axis=0, dtype=np.float64)
         usual = max(np.median(variance[self._timeline.included]), 1e-30)
         by_chance = 2 * np.sqrt(2 / len(residuals))
         return np.maximum(variance / usual - by_chance, 1) ** -0.5
@@ -76,7 +76,7 @@ class Noise:
         """Give the inverse of the noise that `correlator` sees at each frequency of the band."""
         residuals, _ = self._residuals(correlator.standardize)
         length = padded_length(self._timeline)
-        power = np.mean(np.abs(spectrum(residuals, length)) ** 2, axis=0, dtype=np.float64)
+        power = np.square(np.abs(spectrum(residuals, length))).mean(axis=0, dtype=np.float64)
         gain = self._timeline.band.gain(np.fft.rfftfreq(length, self._timeline.step))
         band = np.flatnonzero(gain >= 0.9 * gain.max())
         blur = np.exp(-0.5 * ((band[:, None] - band) / SPECTRUM_BLUR) ** 2)

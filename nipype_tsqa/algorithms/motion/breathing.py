@@ -94,7 +94,7 @@ def find_breathing(
     bands = np.abs(frequencies - frequencies[searched, None]) <= half_width
     in_band = bands @ power[:, list(axes)]
     best, column = np.unravel_index(np.argmax(in_band), in_band.shape)
-    band, axis = bands[best], axes[column]
+    band, axis = bands[best], axes[int(column)]
 
     amplitudes = np.sqrt(power[band].sum(axis=0) / len(frequencies) / len(series))
     peaked = _has_peak(power, band, frequencies > slowest / 2)

@@ -46,7 +46,7 @@ class Reference:
         self.weight = np.clip(4 * blurred - 0.2, 0, 1)
         self.weight[_fill_lost_slices(self.image)] = 0
 
-        steepness = sum(slope**2 for slope in np.gradient(self.image, *voxel_size.tolist()))
+        steepness = np.square(np.gradient(self.image, *voxel_size.tolist())).sum(axis=0)
         strength = (self.weight * self.smooth(steepness, 0.7 * self.spacing)).ravel()
         index = np.flatnonzero(strength > 0)
         index = index[strongest(strength[index], _CANDIDATES)]

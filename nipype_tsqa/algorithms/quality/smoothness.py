@@ -177,7 +177,7 @@ def _lagged_products(
         np.subtract(rows, rows.mean(axis=1, keepdims=True), out=scores[:, :-1])
         scores /= np.where(deviations > 0, deviations, np.inf)[:, np.newaxis]
         spectra = along_axes(scores.take(source, axis=1), forward)
-        return np.einsum("tkji,tkji->kji", spectra, spectra), np.count_nonzero(deviations)
+        return np.einsum("tkji,tkji->kji", spectra, spectra), int(np.count_nonzero(deviations))
 
     total, n_volumes, blocks = (
         np.zeros([len(m) for m in forward[::-1]]),

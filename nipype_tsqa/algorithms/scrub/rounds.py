@@ -257,7 +257,7 @@ def _mark(target: NDArray[np.bool_], times: NDArray, found: dict[int, _SliceFlag
     for index, (voxels, flags) in found.items():
         rows, columns = np.nonzero(flags)
         places = () if voxels is None else np.unravel_index(voxels[rows], target.shape[2:])
-        target[(index, times[columns], *places)] = True
+        target[index][(times[columns], *places)] = True
 
 
 def _replace(slices: NDArray, volumes: Volumes, item: tuple[int, _SliceFlags]) -> bool:

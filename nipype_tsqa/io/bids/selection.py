@@ -48,7 +48,7 @@ _NAME_KEYS = frozenset(_LONG_KEYS) | {
 _QUERY_ARGUMENTS = ("scope", "return_type", "target", "absolute_paths")
 # pybids' Query, as fMRIPrep's config files spell it and as Python prints it.
 _QUERY = re.compile(r"<?Query\.(NONE|ANY|REQUIRED|OPTIONAL)(: \d>)?")
-_QUERY_CHOICES = {"NONE": [None], "ANY": ["*"], "REQUIRED": ["*"], "OPTIONAL": [None, "*"]}
+_QUERY_CHOICES = {"NONE": (None,), "ANY": ("*",), "REQUIRED": ("*",), "OPTIONAL": (None, "*")}
 _OTHER_SECTIONS = frozenset(
     {"t1w", "t2w", "flair", "fmap", "sbref", "roi", "mask", "dwi", "pet", "asl"}
 )

@@ -35,7 +35,7 @@ def read_realignment(path: Path | str, n_volumes: int, affine: NDArray) -> NDArr
         numbers = np.full((1, 15), np.nan)
     if not rows or not np.isfinite(numbers).all():
         raise InputError(
-            f"{path} does not hold affine transforms as ITK's text. Give the motion step's xfm_file."
+            f"{path} holds no affine transforms as ITK's text. Give the motion step's xfm_file."
         )
     if len(numbers) != n_volumes:
         raise InputError(

@@ -68,7 +68,7 @@ def _thirds(values: list[str], numeric: dict[str, str]) -> dict[str, str]:
     ordered = sorted(values, key=numbers.__getitem__)
     measured = [numbers[value] for value in ordered]
     thirds = np.searchsorted(np.quantile(measured, [1 / 3, 2 / 3]), measured)
-    names = {}
+    names: dict[str, str] = {}
     for third in np.unique(thirds):
         members = [ordered[index] for index in np.flatnonzero(thirds == third)]
         names |= dict.fromkeys(members, " to ".join(dict.fromkeys((members[0], members[-1]))))

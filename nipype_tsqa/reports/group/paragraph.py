@@ -96,7 +96,7 @@ def _reason(record: RunRecord, of_study: Sequence[Finding]) -> str:
 
 
 def _what_is_left(kept: Sequence[RunRecord]) -> list[str]:
-    sentences = []
+    sentences: list[str] = []
     for metric, subject, unit, factor, digits in (
         ("fd_mean", "Mean framewise displacement", " mm", 1, 2),
         ("censored_percent", "The share of volumes marked for censoring", "%", 1, 1),

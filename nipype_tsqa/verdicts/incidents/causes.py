@@ -72,17 +72,16 @@ def explain(
     causes = _causes_by_volume(incidents, head)
     placed = [replace(one, explained_by=_usual_cause(one, causes)) for one in rest]
 
-    moves_throughout = head.is_known and grade(np.nanmean(head.judged), limits, "fd_mean") != "info"
+    moves_throughout = grade(head.mean, limits, "fd_mean") != "info"
     # Start-up volumes that the user has declared are no news.
     named = [one.cause for one in incidents if one.cause != "start_up" or one.strength]
-    named += [one.explained_by for one in placed if one.explained_by] + [
-        "motion"
-    ] * moves_throughout
-    for cause in dict.fromkeys(named):
-        if cause not in leads:
-            own = [incident for incident in incidents if incident.cause == cause]
-            lead = replace(describe_cause(cause, own, head, limits), diagnostic=SUMMARY)
-            leads[cause] = _with_censoring(lead, own, censoring)
+    named += [one.explained_by for one in placed if one.explained_by]
+    named += ["motion"] * moves_throughout
+    for name in dict.fromkeys(named):
+        if name not in leads:
+            own = [incident for incident in incidents if incident.cause == name]
+            lead = replace(describe_cause(name, own, head, limits), diagnostic=SUMMARY)
+            leads[name] = _with_censoring(lead, own, censoring)
     _weigh_censoring(leads, incidents, censoring, limits)
 
     throughout = [cause for cause in _CONSEQUENCES if cause != "motion" or moves_throughout]

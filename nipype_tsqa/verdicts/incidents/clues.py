@@ -45,6 +45,11 @@ class Head:
         return bool(np.isfinite(self.judged).any())
 
     @property
+    def mean(self) -> float | None:
+        """The mean of the judged displacement, if any is known."""
+        return float(np.nanmean(self.judged)) if self.is_known else None
+
+    @property
     def usual_top(self) -> float:
         """The displacement above which a volume stands out in this run."""
         known = self.measured[np.isfinite(self.measured)]

@@ -42,13 +42,13 @@ _Words = tuple[Severity, str, str]
 
 
 def _motion(incidents: Sequence[Incident], head: Head, limits: Limits) -> _Words:
-    if not head.is_known:
+    if (mean := head.mean) is None:
         return (
             "info",
             f"The image shifts in {spans('volume', _volumes(incidents))}, as when the head moves.",
             "Switch the motion step on to measure it.",
         )
-    mean, top = float(np.nanmean(head.judged)), _largest(incidents)
+    top = _largest(incidents)
     on_average = grade(mean, limits, "fd_mean")
     at_most = grade(top.size if top and top.units == "mm" else None, limits, "fd_max")
     if on_average != "info" or not top or top.units != "mm":
