@@ -20,7 +20,7 @@ def test_every_diagnostic_has_a_preset():
     assert {path.stem for path in PRESETS.glob("*.toml")} == EXPECTED.keys()
 
 
-@pytest.mark.parametrize("preset", EXPECTED)
+@pytest.mark.parametrize("preset", sorted(EXPECTED))
 def test_a_preset_runs_what_it_says(tmp_path, preset):
     run = simulate_run((16, 18, 12), 80, voxel_size=6, faults=[Spike(40, 5)])
     settings = load_settings(PRESETS / f"{preset}.toml", ["stability.roi_width=5"])
