@@ -8,11 +8,15 @@ import numpy as np
 
 from nipype_tsqa.demo import simulate_run
 from nipype_tsqa.demo.signals import Probe
+from nipype_tsqa.workflows.lag import PLAN
 
 SHAPE = (28, 28, 14)
 SEARCH_RANGE = (-10.0, 10.0)
 SIGMA = 1.5  # mm: half a voxel
 PROBE_RATE, PROBE_LEAD = 10.0, 30.0  # Hz; seconds recorded before and after the run
+WORKFLOW = dict(PLAN.defaults)
+# The workflow's range, passes and smoothing, with rapidtide's method.
+PLAIN = {name: WORKFLOW[name] for name in ("search_range", "passes", "smoothing_sigma")}
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.benchmarks.measuring import measure
-from tests.lag_cases import CASES, read_lags, rms_error
+from tests.lag_cases import CASES, WORKFLOW, read_lags, rms_error
 
 
 def run_rapidtide(
@@ -57,8 +57,8 @@ def compare(case, folder, program=None):
     run = case.simulate()
     inputs = case.write(run, folder)
     maps = {}
-    for name, refit in ("ours", False), ("ours, unwindowed_refit", True):
-        ours = LaggedCorrelation(**inputs, unwindowed_refit=refit).run(cwd=str(folder))
+    for name, options in ("ours", {}), ("ours, as in the workflow", WORKFLOW):
+        ours = LaggedCorrelation(**options | inputs).run(cwd=str(folder))
         maps[name] = read_lags(ours.outputs.lag_file)
     if program:
         # Its --slicetimes leaves the delays between slices in the map, so we take them out.

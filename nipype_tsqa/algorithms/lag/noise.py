@@ -16,6 +16,8 @@ DELAYS_PER_VOLUME = 16  # voxels share a delayed probe this finely spaced
 SPECTRUM_BLUR = 3  # frequencies; less would weight the chance dips of one run's spectrum
 SPECTRUM_FLOOR = 0.05  # of the mean power, so that no frequency decides alone
 N_SEGMENTS = 6
+# A mean of voxels is blurred by their lags, and so misses up to this share of a voxel's variance.
+PROBE_MISFIT = 0.1
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Noise:
         rows = np.flatnonzero(peaks.fitted)
         rows = rows[evenly_spread(len(rows))]
         self._series, self._timeline = series[rows], timeline
+        self._unexplained = 1 - float(np.median(peaks.strength[rows] ** 2))
         self._spacing = timeline.step / DELAYS_PER_VOLUME
         delays = np.rint(peaks.lag[rows] / self._spacing)
         delays, self._choice = np.unique(delays, return_inverse=True)
@@ -55,10 +58,13 @@ class Noise:
 
     def weighted(self, correlator: Correlator) -> Correlator:
         """Give a correlator that trusts each volume and frequency as far as its noise allows."""
-        volumes = self._volume_weights()
-        frequencies = self._frequency_weights(
-            correlator.changed(noise_weights=NoiseWeights(volumes))
-        )
+        # What the probe misses lies at its steepest parts. Distrusting those would shrink the lags.
+        if self._unexplained <= PROBE_MISFIT:
+            return correlator
+        power = min(self._unexplained / PROBE_MISFIT - 1, 1)
+        volumes = self._volume_weights() ** power
+        by_volume = correlator.changed(noise_weights=NoiseWeights(volumes))
+        frequencies = self._frequency_weights(by_volume) ** power
         return correlator.changed(noise_weights=NoiseWeights(volumes, frequencies))
 
     def _volume_weights(self) -> NDArray[np.float64]:

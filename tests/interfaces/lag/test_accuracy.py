@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nipype_tsqa.interfaces.lag import LaggedCorrelation
-from tests.lag_cases import CASES, load, read_lags, rms_error
+from tests.lag_cases import CASES, WORKFLOW, load, read_lags, rms_error
 
 
 def lag_maps(**inputs):
@@ -16,8 +16,8 @@ def lag_maps(**inputs):
 def test_the_error_is_no_larger_than_rapidtide_s(case, tmp_path):
     run = case.simulate()
     inputs = case.write(run, tmp_path)
-    for unwindowed_refit, share in (False, 1), (True, 0.8):
-        lags, _ = lag_maps(**inputs, unwindowed_refit=unwindowed_refit)
+    for options, share in ({}, 1), ({"unwindowed_refit": True}, 0.8), (WORKFLOW, 0.8):
+        lags, _ = lag_maps(**options | inputs)
         assert np.isfinite(lags[run.brain_mask]).mean() > 0.999
         assert rms_error(lags, run.lag) <= share * case.rapidtide_error
         if case.external:
