@@ -33,7 +33,7 @@ def shared():
     """The folder of real data and reference results, named by TSQA_SHARED."""
     folder = os.environ.get("TSQA_SHARED")
     if not folder or not Path(folder, "data").is_dir():
-        _missing("the folder of real data (TSQA_SHARED)")
+        _missing("the folder of real data (TSQA_SHARED; docs/architecture.rst names their sources)")
     return Path(folder).resolve()
 
 

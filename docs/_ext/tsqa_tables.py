@@ -8,26 +8,26 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
-from nipype_tsqa.diagnostics import PREPARE, STEPS
 from nipype_tsqa.interfaces.base import PLUMBING, DiagnosticInputSpec, DiagnosticOutputSpec
 from nipype_tsqa.interfaces.options import options_of
+from nipype_tsqa.verdicts.verdict import all_limits, all_metrics
 from nipype_tsqa.workflows.plan import LEVELS
 from nipype_tsqa.workflows.settings import plan_of
 
 
 class _Table(SphinxDirective):
-    """A table whose first column holds names, for one diagnostic or for all."""
+    """A table whose first column holds names. Some take the name of a diagnostic."""
 
     optional_arguments = 1
     headings: Sequence[str]
 
-    def rows(self, name: str) -> Iterable[Sequence[str]]:
-        """Give the rows of one diagnostic."""
+    def rows(self, *name: str) -> Iterable[Sequence[str]]:
+        """Give the rows."""
         raise NotImplementedError
 
     def run(self) -> list[nodes.Node]:
         """Build the table."""
-        rows = [row for name in self.arguments or STEPS for row in self.rows(name)]
+        rows = list(self.rows(*self.arguments))
         group = nodes.tgroup(cols=len(self.headings))
         group += [nodes.colspec(colwidth=1) for _ in self.headings]
         group += nodes.thead("", _row(map(nodes.Text, self.headings)))
@@ -68,9 +68,8 @@ class _Outputs(_Table):
 class _Common(_Table):
     headings = ("Name", "Kind", "Meaning")
 
-    def rows(self, name: str) -> Iterable[Sequence[str]]:
-        specs = {"input": DiagnosticInputSpec, "output": DiagnosticOutputSpec}
-        for kind, spec in specs.items() if name == PREPARE.name else ():
+    def rows(self) -> Iterable[Sequence[str]]:
+        for kind, spec in ("input", DiagnosticInputSpec), ("output", DiagnosticOutputSpec):
             for key, option in options_of(spec).items():
                 yield key, kind, _sentence(option.description)
 
@@ -78,17 +77,15 @@ class _Common(_Table):
 class _Metrics(_Table):
     headings = ("Metric", "Meaning", "Units")
 
-    def rows(self, name: str) -> Iterable[Sequence[str]]:
-        metrics = STEPS[name].module("verdicts").METRICS
-        return [(key, metric.description, metric.units or "") for key, metric in metrics.items()]
+    def rows(self) -> Iterable[Sequence[str]]:
+        return [(key, one.description, one.units or "") for key, one in all_metrics().items()]
 
 
 class _Limits(_Table):
     headings = ("Limit", "Default", "Meaning and reason")
 
-    def rows(self, name: str) -> Iterable[Sequence[str]]:
-        limits = STEPS[name].module("verdicts").LIMITS
-        return [(key, f"{limit.default:g}", limit.reason) for key, limit in limits.items()]
+    def rows(self) -> Iterable[Sequence[str]]:
+        return [(key, f"{one.default:g}", one.reason) for key, one in all_limits().items()]
 
 
 def _row(cells: Iterable[nodes.Node]) -> nodes.row:
