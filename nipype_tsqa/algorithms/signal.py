@@ -10,7 +10,6 @@ from nipype_tsqa.algorithms.axes import ROUNDING, kept_volumes, spread_evenly, v
 from nipype_tsqa.algorithms.blocks import block_slices, map_blocks
 from nipype_tsqa.algorithms.brain import extract_brain
 from nipype_tsqa.algorithms.mask import mean_absolute
-from nipype_tsqa.algorithms.prepare import find_start_up
 from nipype_tsqa.algorithms.trends import trend_basis
 
 # The mean of so many volumes shows the brain's outline as well as that of all.
@@ -51,14 +50,6 @@ def brain_mask(
     kept = kept_volumes(data.shape[3], dummy_scans, excluded_volumes)
     mean = mean_absolute(data, spread_evenly(kept, _MASK_VOLUMES))
     return extract_brain(mean if mean.any() else mean_absolute(data, kept), voxel_size)
-
-
-def count_non_steady_state(
-    data: NDArray, mask: NDArray[np.bool_], repetition_time: float | None = None
-) -> int:
-    """Count the volumes that `~nipype_tsqa.algorithms.prepare.find_start_up` finds."""
-    start_up = find_start_up(data, mask, repetition_time)
-    return len(start_up.volumes) if start_up else 0
 
 
 def measure_signal(

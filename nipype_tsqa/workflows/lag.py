@@ -7,9 +7,9 @@ from nipype import Workflow
 from nipype_tsqa.interfaces.lag import LaggedCorrelation
 from nipype_tsqa.workflows.plan import USUAL_RUN_GB, Plan
 
-_OF_THE_RUN = ("dummy_scans", "excluded_volumes", "slice_axis", "realigned")
+_OF_THE_RUN = ("dummy_scans", "excluded_volumes", "slice_axis")
 _BY_NAME = (*_OF_THE_RUN, "mask_file", "metadata", "slice_timing", "regressor_file")
-_FROM_MOTION = {"motion_file": "motion_timeseries_file", "xfm_file": "motion_xfm_file"}
+_FROM_MOTION = {"motion_file": "motion_timeseries_file", "xfm_file": "motion_applied_xfm_file"}
 
 PLAN = Plan(
     LaggedCorrelation,
@@ -34,7 +34,7 @@ PLAN = Plan(
     effort=4,
     series=lambda on: on["save_cleaned"] + (on["save_regressors"] + on["save_prewhitened"]) / 2,
     memory=2.2,  # the run, the series of a mask that may fill the grid, and blocks to smooth
-    optional=("regressor_file", "excluded_volumes", "realigned", *_FROM_MOTION.values()),
+    optional=("regressor_file", "excluded_volumes", *_FROM_MOTION.values()),
     prefers={"bold_file": "realigned_file"},
     # The sidecar's times would override the option.
     unwired=lambda options: ["slice_timing"] * (options.get("slice_order", "auto") != "auto"),
@@ -53,7 +53,7 @@ def init_lag_wf(
 
     ``inputnode`` has ``bold_file``, and optionally ``mask_file``, ``metadata``, ``dummy_scans``,
     ``excluded_volumes``, ``slice_axis``, ``slice_timing``, ``regressor_file``, and from the motion
-    step ``motion_timeseries_file``, ``motion_xfm_file`` and ``realigned``.
+    step ``motion_timeseries_file`` and ``motion_applied_xfm_file``.
     ``outputnode`` has the outputs of `~nipype_tsqa.interfaces.LaggedCorrelation`.
 
     Parameters

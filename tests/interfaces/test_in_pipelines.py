@@ -18,6 +18,7 @@ from nipype_tsqa.io.tables import read_table
 from nipype_tsqa.workflows import init_bold_qc_wf
 
 OPTIONS = {"lag": {"n_null": 1000}, "scrub": {"spatial_unit": "slice", "var_threshold": "auto"}}
+OPTIONS["stability"] = {"roi_width": 5}
 KEEP_FILES = {"execution": {"remove_unnecessary_outputs": False}}
 SPIKES = {60: 20, 70: 45}  # by the run's length
 

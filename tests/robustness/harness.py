@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from nipype_tsqa.demo import Spike, VarianceLine, simulate_run
 from nipype_tsqa.diagnostics import DIAGNOSTICS, STEPS
 from nipype_tsqa.io.results import Result
-from nipype_tsqa.verdicts.verdict import find
+from nipype_tsqa.verdicts.verdict import all_metrics, find
 from tests.image_kinds import nifti, save
 
 SPIKE, LINE = Spike(volume=17, slice=4), VarianceLine(i=8, j=11)
@@ -25,6 +25,11 @@ NAMES = [step.name for step in DIAGNOSTICS if step.is_default]
 
 each_diagnostic = pytest.mark.parametrize("name", NAMES)
 each_step = pytest.mark.parametrize("name", STEPS)
+# Its slice and square are named by their indices, so they move when an axis is reversed.
+each_step_but_stability = pytest.mark.parametrize("name", [s for s in STEPS if s != "stability"])
+
+# MRIQC defines these on whole numbers, and these by the stored axes.
+ROUNDED, BY_AXIS = "^snr|^summary_", "^gsr_|fwhm_[xyz]"
 
 # The head is too small to erode twice. The phase null draws voxels by their place in the file.
 OPTIONS = {"variance_lines": {"nerode": 1}, "lag": {"n_null": 200, "null_method": "shuffle"}}
@@ -90,17 +95,24 @@ def outcome_of(result):
     return Outcome(result, {finding.code for finding in find([result])}, arrays, units)
 
 
-def assert_same(found, expected, *, tolerance=0.0, gain=1.0):
-    """Compare to within a share of each array's largest value, scaling what has image units."""
+def assert_same(found, expected, *, tolerance=0.0, gain=1.0, but="$^"):
+    """Compare to within a share of each array's largest value, scaling what has image units.
+
+    Metrics and arrays whose names match `but` are left out.
+    """
     assert found.metrics.keys() == expected.metrics.keys()
     for key, value in expected.metrics.items():
         close = None if value is None else pytest.approx(value, rel=tolerance, abs=tolerance)
-        assert found.metrics[key] == close, key
+        scale = gain if all_metrics()[key].units == "arbitrary" else 1
+        if not re.search(but, key):
+            assert (found.metrics[key] and found.metrics[key] / scale) == close, key
     assert found.arrays.keys() == expected.arrays.keys()
     for key, values in expected.arrays.items():
         values = values * gain ** {"arbitrary": 1, "arbitrary^2": 2}.get(expected.units[key], 0)
         largest = np.nanmax(np.abs(values), initial=0)
-        assert_allclose(found.arrays[key], values, rtol=0, atol=tolerance * largest, err_msg=key)
+        if not re.search(but, key):
+            atol = tolerance * largest
+            assert_allclose(found.arrays[key], values, rtol=0, atol=atol, err_msg=key)
 
 
 def assert_explains(message, path, words):

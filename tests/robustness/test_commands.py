@@ -13,6 +13,7 @@ from nipype_tsqa.io.records import RECORD_ENDING, RunRecord
 from nipype_tsqa.io.results import Result
 from tests.image_kinds import BROKEN_KINDS, STORED_KINDS, brain_models, cifti, nifti, save
 from tests.robustness.harness import (
+    BY_AXIS,
     DATA,
     NAMES,
     OPTIONS,
@@ -103,15 +104,16 @@ SAME_AS_CLEAN = {
     "afni": _stored("BRIK.gz"),
     "sagittal": lambda folder: save(stored_as((2, 0, 1), (-1, -1, 1)), folder / "run.nii.gz"),
 }
+TOO_SHORT = {"motion", "scrub", "variance_lines", "lag"}
 # With each, the diagnostics that are skipped and a finding.
 ODD = {
-    "constant": (_holding(np.full_like(DATA, 7)), {"lag"}, "constant_voxels"),
-    "centred": (_holding(DATA - DATA.mean(axis=3, keepdims=True)), set(), "signal_undefined"),
-    "one slice": (_holding(DATA[:, :, 4:5]), {"variance_lines"}, None),
-    "3D": (_holding(DATA[..., 0]), {"timediff", "scrub", "variance_lines", "lag"}, "short_run"),
-    "2 volumes": (_holding(DATA[..., :2]), {"scrub", "variance_lines", "lag"}, "short_run"),
+    "constant": (_holding(np.full_like(DATA, 7)), {"motion", "lag"}, "constant_voxels"),
+    "centred": (_holding(DATA - DATA.mean(axis=3, keepdims=True)), {"motion"}, "signal_undefined"),
+    "one slice": (_holding(DATA[:, :, 4:5]), {"motion", "variance_lines"}, None),
+    "3D": (_holding(DATA[..., 0]), {"timediff", *TOO_SHORT}, "short_run"),
+    "2 volumes": (_holding(DATA[..., :2]), TOO_SHORT, "short_run"),
     "no TR": (_holding(DATA, step=0), {"lag"}, "tr_missing"),
-    "cifti": (_surface, {"variance_lines"}, None),
+    "cifti": (_surface, {"motion", "variance_lines"}, None),
 }
 
 
@@ -156,7 +158,7 @@ def test_the_workflow_gives_the_clean_result(kind, study):
     assert [f.code for f in found.findings] == [f.code for f in expected.findings]
     for name in NAMES:
         results = (outcome_of(record.results[name]) for record in (found, expected))
-        assert_same(*results, tolerance=1e-4)
+        assert_same(*results, tolerance=1e-4, but=BY_AXIS)
 
 
 @pytest.mark.parametrize("kind", ODD)

@@ -93,7 +93,7 @@ def test_masked_data_give_the_same_within_the_brain(outside):
 def test_data_without_a_mean_lose_only_what_needs_one(scale):
     data = (DATA - MEAN) / scale * BRAIN
     outcomes, reasons = survey(path := write(data))
-    assert not reasons
+    assert list(reasons) == ["motion"]
     signal = outcomes["signal"]
     assert signal.metrics["tsnr_median"] is signal.metrics["dvars_percent"] is None
     assert signal.codes == {"signal_undefined"}
@@ -128,7 +128,7 @@ def test_blank_volumes_are_reported(name):
 def test_one_slice():
     here = np.s_[:, :, SPIKE.slice : SPIKE.slice + 1]
     outcomes, reasons = survey(write(DATA[here]))
-    assert list(reasons) == ["variance_lines"]
+    assert list(reasons) == ["motion", "variance_lines"]
     assert "several slices" in reasons["variance_lines"]
     tsnr = outcomes["signal"].arrays["stat-tsnr_boldmap"]
     assert_allclose(tsnr, DATA[here].mean(axis=3) / DATA[here].std(axis=3), rtol=1e-5)
@@ -142,9 +142,8 @@ def test_a_short_run_gets_what_can_be_done(n_volumes):
     data = DATA[..., :n_volumes]
     path = write(data.squeeze())
     outcomes, reasons = survey(path, roi_file=write(RUN.brain_mask, "region.nii"))
-    assert reasons.keys() == {"scrub", "variance_lines", "lag"} | (
-        {"timediff"} if n_volumes == 1 else set()
-    )
+    needed = {"timediff": 2, "motion": 3, "scrub": 10, "variance_lines": 10, "lag": 50}
+    assert reasons.keys() == {name for name, least in needed.items() if n_volumes < least}
     assert all("volume" in reason or "too short" in reason for reason in reasons.values())
     assert_allclose(outcomes["signal"].arrays["stat-mean_boldmap"], data.mean(axis=3), rtol=1e-6)
     assert (outcomes["signal"].metrics["tsnr_median"] is None) == (n_volumes < 3)
@@ -178,7 +177,7 @@ def test_cifti_gives_the_values_of_its_grayordinates(tmp_path):
     rows = DATA[RUN.brain_mask]
     path = cifti(tmp_path / "run.dtseries.nii", rows.T, brain_models(range(len(rows) - 4), 2000))
     outcomes, reasons = survey(path)
-    assert list(reasons) == ["variance_lines"]
+    assert list(reasons) == ["motion", "variance_lines"]
     assert "surface" in reasons["variance_lines"]
     tsnr = np.median(rows.mean(axis=1) / rows.std(axis=1))
     assert outcomes["signal"].metrics["tsnr_median"] == pytest.approx(tsnr, rel=1e-5)

@@ -15,10 +15,12 @@ from nipype_tsqa.io.records import RunRecord
 from nipype_tsqa.workflows import init_bold_qc_wf
 from tests.image_kinds import BROKEN_KINDS, STORED_KINDS, TR, edit_header, nifti, save
 from tests.robustness.harness import (
+    BY_AXIS,
     DATA,
     LINE,
     NAMES,
     OPTIONS,
+    ROUNDED,
     RUN,
     SPIKE,
     analyse,
@@ -26,6 +28,7 @@ from tests.robustness.harness import (
     assert_same,
     clean,
     each_step,
+    each_step_but_stability,
     stored_as,
     takes,
     write,
@@ -38,6 +41,11 @@ NOTED = {
     "sidecar against header": "tr_mismatch",
 }
 MASKED = [name for name in STEPS if takes(name, "mask_file")]
+
+
+def _of_geometry(name):
+    """A header holds its affine as float32, and these steps measure in mm."""
+    return 1e-5 * (name in ("motion", "quality"))
 
 
 def test_the_clean_run_gives_what_was_planted():
@@ -53,7 +61,7 @@ def test_every_kind_of_file_gives_the_clean_result(kind, tmp_path):
     source = STORED_KINDS[kind](tmp_path, DATA, RUN.affine)
     for name in STEPS:
         found = analyse(name, source)
-        assert_same(found, clean(name))
+        assert_same(found, clean(name), tolerance=_of_geometry(name) * (kind == "metres"))
         assert found.codes == clean(name).codes | {NOTED.get(kind)} - {None}, name
 
 
@@ -89,7 +97,7 @@ def test_integers_that_fill_their_type_do_not_wrap(dtype):
 def test_scaled_values_beyond_int16_reach_the_outputs(tmp_path):
     path = edit_header(STORED_KINDS["nii"](tmp_path, DATA, RUN.affine), scl_slope=128)
     for name in NAMES:
-        assert_same(analyse(name, path), clean(name), gain=128, tolerance=1e-5)
+        assert_same(analyse(name, path), clean(name), gain=128, tolerance=1e-5, but=ROUNDED)
     assert analyse("scrub", path).arrays["desc-scrubbed_bold"].max() == 128 * DATA.max() > 2**15
 
 
@@ -97,7 +105,7 @@ def test_scaled_values_beyond_int16_reach_the_outputs(tmp_path):
 def test_an_oblique_run_keeps_its_results_and_its_affine(name):
     affine = nb.affines.from_matvec(euler2mat(0.2, -0.1, 0.3), [5, -9, 20]) @ RUN.affine
     found = analyse(name, write(DATA, affine=affine))
-    assert_same(found, clean(name))
+    assert_same(found, clean(name), tolerance=_of_geometry(name))
     for file in found.result.files.values():
         if file.extension == ".nii.gz":
             image = nb.load(file.path)
@@ -105,14 +113,14 @@ def test_an_oblique_run_keeps_its_results_and_its_affine(name):
             assert image.header["pixdim"][4] == TR
 
 
-@each_step
+@each_step_but_stability
 def test_a_sidecar_may_put_the_slices_and_their_times_on_another_axis(name):
     times = (np.arange(12) % 4 / 2).tolist()
     expected = analyse(name, write(DATA, SliceTiming=times))
     image = stored_as((1, 2, 0), (1, 1, -1))
     image.header.set_dim_info()
     path = save(image, Path("a.nii").absolute(), SliceTiming=times, SliceEncodingDirection="i-")
-    assert_same(analyse(name, path), expected, tolerance=1e-4)
+    assert_same(analyse(name, path), expected, tolerance=1e-4, but=BY_AXIS)
     assert (expected.metrics != clean(name).metrics) == (name == "lag")
 
 

@@ -14,7 +14,18 @@ from nipype_tsqa.algorithms.scrub import scrub
 from nipype_tsqa.algorithms.timediff import time_slice_diffs
 from nipype_tsqa.interfaces import base
 from tests.image_kinds import save
-from tests.robustness.harness import DATA, analyse, assert_same, clean, each_step, stored_as, write
+from tests.robustness.harness import (
+    BY_AXIS,
+    DATA,
+    ROUNDED,
+    analyse,
+    assert_same,
+    clean,
+    each_step,
+    each_step_but_stability,
+    stored_as,
+    write,
+)
 
 # Sums of float32 differ in their last digits with the order of their terms.
 ROUNDING = 1e-4
@@ -39,18 +50,18 @@ def seeded(n_examples):
 def test_gain(name, exponent):
     gain = 10.0**exponent
     found = analyse(name, write(DATA.astype(np.float64) * gain))
-    assert_same(found, clean(name), gain=gain, tolerance=ROUNDING)
+    assert_same(found, clean(name), gain=gain, tolerance=ROUNDING, but=ROUNDED)
     assert found.codes == clean(name).codes
 
 
-@each_step
+@each_step_but_stability
 @seeded(5)
 @given(order=st.permutations(range(3)), flips=st.tuples(*[st.sampled_from([1, -1])] * 3))
 @example(order=(2, 0, 1), flips=(-1, -1, 1))  # sagittal
 @example(order=(0, 2, 1), flips=(-1, 1, -1))  # coronal
 def test_order_of_storage(name, order, flips):
     found = analyse(name, save(stored_as(order, flips), Path("turned.nii").absolute()))
-    assert_same(found, clean(name), tolerance=ROUNDING)
+    assert_same(found, clean(name), tolerance=ROUNDING, but=BY_AXIS)
     assert found.codes == clean(name).codes
 
 

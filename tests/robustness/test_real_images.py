@@ -18,8 +18,8 @@ TOO_SHORT = {"scrub", "variance_lines", "lag"}
 RUNS = {
     "dcm_qa/2_fmri_SagAP.nii.gz": (3.2, TOO_SHORT),
     "dcm_qa/DCM2NIIX_regression_test_4.nii.gz": (5, {"lag"}),
-    "dcm_qa/cor_int_36sl_15.nii.gz": (3, TOO_SHORT),
-    "dcm_qa/sag_int_36sl_21.nii.gz": (3, TOO_SHORT),
+    "dcm_qa/cor_int_36sl_15.nii.gz": (3, {"motion", *TOO_SHORT}),
+    "dcm_qa/sag_int_36sl_21.nii.gz": (3, {"motion", *TOO_SHORT}),
     "ds003/ds003_sub-01_mc.nii.gz": (2, {"variance_lines", "lag"}),
     "ds003/sub-01_task-rhymejudgment_bold.nii.gz": (1, {"variance_lines", "lag"}),
     "ds005/sub-01/func/sub-01_task-mixedgamblestask_run-01_bold.nii.gz": (2, {"lag"}),
@@ -42,7 +42,13 @@ def data(shared):
 
 def test_no_image_is_left_out(data):
     found = {path.relative_to(data).as_posix() for path in data.rglob("*.nii*")}
-    assert found == {*RUNS, NATIVE_MASK, MNI_MASK, ATLAS}
+    # The runs whose state is known have their own tests, in tests/verdicts.
+    assert {path for path in found if not path.startswith(("decnef", "pyneal"))} == {
+        *RUNS,
+        NATIVE_MASK,
+        MNI_MASK,
+        ATLAS,
+    }
 
 
 @pytest.mark.parametrize("file", RUNS, ids=lambda file: Path(file).name)

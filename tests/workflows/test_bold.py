@@ -75,6 +75,7 @@ def test_given_inputs_and_spike_regressors(run):
     assert_allclose(table.global_signal, read_map("scan.nii.gz")[run.brain_mask].mean(axis=0))
     one_hot = {name: np.flatnonzero(table[name]).tolist() for name in table.filter(regex=r"\d\d$")}
     assert one_hot == {
+        **{f"censor0{number}": [volume] for number, volume in enumerate([0, 1, 2, 30])},
         "non_steady_state00": [0],
         "non_steady_state01": [1],
         "non_steady_state02": [2],

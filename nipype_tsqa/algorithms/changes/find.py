@@ -13,6 +13,7 @@ from nipype_tsqa.algorithms.changes.levels import (
     Excursion,
     find_jumps,
     find_swells,
+    without_steps,
 )
 from nipype_tsqa.algorithms.changes.looks import Look, describe
 from nipype_tsqa.algorithms.changes.patterns import Region
@@ -100,7 +101,8 @@ def find_changes(
             found += map(one.excursion, filter(one.is_even, find_jumps(level, least, step)))
     if levels:
         whole = np.median(list(levels.values()), axis=0)
-        for seen in (*find_jumps(whole, _LEAST_PERCENT, step), *find_swells(whole, step)):
+        jumps = list(find_jumps(whole, _LEAST_PERCENT, step))
+        for seen in (*jumps, *find_swells(without_steps(whole, jumps), step)):
             found.append(_throughout(seen, levels, slices))
     return [_numbered(change, kept) for change in _joined(found, run.with_brain)]
 

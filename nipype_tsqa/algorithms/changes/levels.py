@@ -1,6 +1,6 @@
 """Changes in the mean signal: abrupt or smooth, brief or lasting."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -79,6 +79,14 @@ def find_jumps(level: NDArray, least: float, step: float) -> Iterator[Excursion]
             found = Excursion("step", jump, stop, stop - 1, float(100 * size / max(before, 1)))
         done = found.stop + (found.kind != "step" and found.start > 0)  # past the way back
         yield found
+
+
+def without_steps(level: NDArray, jumps: Iterable[Excursion]) -> NDArray:
+    """Join the stretches of a level at its steps, so that the shorter one is no swell."""
+    changes = np.diff(level, prepend=0)
+    for jump in jumps:
+        changes[jump.start : jump.stop] *= jump.kind != "step"
+    return np.cumsum(changes)
 
 
 def find_swells(level: NDArray, step: float) -> Iterator[Excursion]:

@@ -5,6 +5,8 @@ of its slices'. A voxel's score is its squared robust z-score. A change that is 
 is no fault that bridging could mend, and its score is held at the threshold.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -102,8 +104,14 @@ class AutoRule(Rule):
         """Give each sample's squared robust z-score, and 0 outside the brain."""
         table, brain = self.table(index), np.flatnonzero(self._brain[index])
         scores = np.zeros_like(table)
+        sample = self._order[self._brain[index, self._order]][:_MOST_VOXELS]
+        noise = _noise(table.take(sample, axis=1)).deviation
+        if not noise.any():
+            return scores
+        # A voxel that is quiet by chance, or seldom leaves one integer, would be flagged often.
+        least = np.median(noise[noise > 0])
         for block in block_slices(brain.size, self.n_times):
-            scores[:, brain[block]] = _score_voxels(table.take(brain[block], axis=1))
+            scores[:, brain[block]] = _score_voxels(table.take(brain[block], axis=1), least)
         return scores
 
     def flag_voxels(self, index: int) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
@@ -134,17 +142,27 @@ class AutoRule(Rule):
         return scores
 
 
-def _score_voxels(table: NDArray) -> NDArray:
-    threshold = THRESHOLDS["voxel"]
+class _Noise(NamedTuple):
+    parts: list[slice]
+    levels: NDArray
+    signal: NDArray
+    varying: NDArray[np.bool_]
+    deviation: NDArray
+
+
+def _noise(table: NDArray) -> _Noise:
     parts, levels = local_levels(table)
     signal = np.abs(median_over_time(levels))
     distances = deviations(table, parts, levels)
     varying = distances.max(axis=0) > ROUNDING * signal
-    noise = _MAD_TO_DEVIATION * median_over_time(distances)
-    if not noise[varying].any():
-        return np.zeros_like(table)
-    # A voxel that is quiet by chance, or hardly ever leaves one integer, would be flagged often.
-    noise = np.maximum(noise, np.median(noise[varying & (noise > 0)]))
+    deviation = _MAD_TO_DEVIATION * median_over_time(distances) * varying
+    return _Noise(parts, levels, signal, varying, deviation)
+
+
+def _score_voxels(table: NDArray, least_noise: float) -> NDArray:
+    threshold = THRESHOLDS["voxel"]
+    parts, levels, signal, varying, noise = _noise(table)
+    noise = np.maximum(noise, least_noise)
     # Few volumes give a poor median, and so heavier tails: widen as Student's t does.
     noise *= 1 + threshold / 1.5 / (len(table) - len(parts))
     changes = departures(table, parts, levels)

@@ -130,7 +130,7 @@ def make_plan(options: Options) -> LagPlan:
         timing = None if is_corrected else asked
     sampling = Sampling(step, geometry.voxel_size if is_grid else None, timing, axis, volumes)
     sampling.check_slices(geometry.shape)
-    if "xfm_file" in options and options["realigned"] and timing is not None:
+    if "xfm_file" in options and timing is not None:
         realignment = read_realignment(options["xfm_file"], n_volumes, geometry.affine)
         sampling = replace(sampling, realignment=realignment)
     if "motion_file" in options:

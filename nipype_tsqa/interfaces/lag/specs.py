@@ -100,7 +100,6 @@ class LaggedCorrelationInputSpec(DiagnosticInputSpec):
     xfm_file = InputFile(
         desc="the ITK transforms that realigned the run, so that slice times follow the voxels"
     )
-    realigned = traits.Bool(True, usedefault=True, desc="whether xfm_file was applied to the run")
     time_range = Tuple(
         traits.Int(),
         traits.Int(),

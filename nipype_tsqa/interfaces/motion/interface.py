@@ -146,6 +146,8 @@ class HeadMotion(Diagnostic):
                 publish=inputs.save_realigned,
                 n_threads=inputs.num_threads,
             )
+        if inputs.realign:
+            outputs["applied_xfm_file"] = outputs["xfm_file"]
         return _columns(motion, geometry, inputs.head_radius), outputs
 
     def _require_raw(self, geometry: Geometry) -> None:

@@ -82,4 +82,5 @@ class HeadMotionOutputSpec(DiagnosticOutputSpec):
     reference_file = File(exists=True, desc="the image that the volumes were compared with")
     out_file = File(exists=True, desc="the realigned series, with save_realigned")
     realigned_file = File(exists=True, desc="the same as uncompressed float32, with realign")
+    applied_xfm_file = File(exists=True, desc="xfm_file again, if realigned_file was made with it")
     tsnr_file = File(exists=True, desc="each voxel's tSNR after realignment")

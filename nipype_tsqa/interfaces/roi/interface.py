@@ -153,7 +153,8 @@ class ExtractROITimeseries(Diagnostic):
             sets.insert(0, load_region_set(roi_file, runs, *companions))
         if reasons and not sets:
             raise NotApplicableError(" ".join(reasons))
-        return label_uniquely(sets or [default_region_set(runs, mask, self._dummy_scans)]), reasons
+        left_out = self._dummy_scans, self._option("excluded_volumes", [])
+        return label_uniquely(sets or [default_region_set(runs, mask, *left_out)]), reasons
 
     def _plan(self, runs: Runs, frames: Frames) -> tuple[Frames, FramePlan]:
         """Select the frames. With allow_skip, a run whose events are unusable keeps its series."""

@@ -123,12 +123,15 @@ def load_fitting_atlases(paths: Sequence[Path], runs: Runs) -> tuple[list[Region
     return sets, reasons
 
 
-def default_region_set(runs: Runs, mask: NDArray[np.bool_] | None, dummy_scans: int) -> RegionSet:
+def default_region_set(
+    runs: Runs, mask: NDArray[np.bool_] | None, dummy_scans: int, excluded: Sequence[int]
+) -> RegionSet:
     """Take the parcels of parcellated runs, and otherwise derive regions from the brain mask."""
     if not isinstance(runs.layout, Geometry):
         return RegionSet("parcels", select_parcels(runs.layout))
     if mask is None:
-        mask = brain_mask(runs.data[0].T.reshape(*runs.layout.shape, -1, order="F"), dummy_scans)
+        data = runs.data[0].T.reshape(*runs.layout.shape, -1, order="F")
+        mask = brain_mask(data, dummy_scans, excluded, runs.layout.voxel_size)
     if not mask.any():
         raise NotApplicableError("The brain mask is empty. Give a mask, or regions of your own.")
     return RegionSet(QUALITY_LABEL, default_regions(mask, runs.layout))

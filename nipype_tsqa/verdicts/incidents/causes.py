@@ -47,7 +47,7 @@ _CONSEQUENCES = {
     "clipping": ("constant_voxels",),
     "lost_data": ("dead_slice", "blank_volumes"),
     "step": ("high_dvars",),
-    "oscillation": ("high_dvars", "low_tsnr"),
+    "oscillation": ("dropout", "high_dvars", "lag_spikes", "low_tsnr", "much_scrubbed"),
     "motion": ("high_dvars", "low_tsnr", "much_scrubbed", "scrub_not_converged"),
 }
 # How bad these are is measured by their symptoms too.

@@ -136,6 +136,9 @@ def _head(results: Mapping[str, Result], n_volumes: int, first: int) -> Head:
 
 
 def _dropouts(findings: Sequence[Finding]) -> Iterator[Change]:
+    # The troughs of a tone are dark too. A true dropout is then among the abrupt changes.
+    if any(finding.code == "oscillation" for finding in findings):
+        return
     for finding in findings:
         for volumes in stretches(finding.volumes) if finding.code == "dropout" else ():
             yield Change("dark", tuple(volumes), peak=volumes[0], extent=1)

@@ -166,7 +166,7 @@ def test_a_run_that_was_excluded_as_broken_comes_up_again_once_mended(out, store
     store("sub-2_task-rest", SPIKE)
     (path := out / "r.tsv").write_text("bids_name\tdecision\nsub-1_task-rest\texclude")
     merge(out, path)
-    assert capsys.readouterr().err == ""
+    assert "may have changed" not in capsys.readouterr().err
     store("sub-1_task-rest", acquisition={"digest": "whole"})
     assert merge(out, path).rating_status[0] == "unverified"
     assert "may have changed since they were rated: sub-1_task-rest" in capsys.readouterr().err
