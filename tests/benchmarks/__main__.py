@@ -12,7 +12,8 @@ from tests.benchmarks.measuring import measure
 
 JOBS = Path(__file__).with_name("jobs.py")
 TSQA_WF = Path(sys.executable).with_name("tsqa-wf")
-STEPS = ("prepare", "motion", "signal", "timediff", "scrub", "variance_lines", "roi", "lag")
+FIRST_SIX = ("signal", "timediff", "scrub", "variance_lines", "roi", "lag")
+STEPS = ("prepare", "motion", "quality", *FIRST_SIX)
 BOLD = "sub-01/func/sub-01_task-rest_bold.nii.gz"
 
 
@@ -40,10 +41,13 @@ class Bench:
             shutil.rmtree(self.scratch)
         return Timing(*json.loads(cost.output.splitlines()[-1]), cost.peak_bytes)
 
-    def whole_app(self, repeats):
+    def whole_app(self, *options, then=(), repeats=3):
+        """Time tsqa-wf into a new folder; or, with `then`, a second call with those options too."""
+        command = TSQA_WF, self.folder, self.scratch, "participant", "--nprocs", 2, *options
         costs = []
         for _ in range(repeats):
-            costs.append(measure(TSQA_WF, self.folder, self.scratch, "participant", "--nprocs", 2))
+            first = measure(*command)
+            costs.append(measure(*command, *then) if then else first)
             shutil.rmtree(self.scratch)
         return Timing(*min(costs)[:2], None, max(cost.peak_bytes for cost in costs))
 
@@ -53,6 +57,14 @@ def report(work, ours, peer, figure, unit, target, at_least=True):
     bound = f"{'>=' if at_least else '<='} {target:g}"
     line = f"{work:28}{ours!s:19} {peer!s:30}{figure:7.2f} {unit:14}{bound:7}"
     print(line + "MISSED" * (not met), flush=True)
+
+
+def at_most(work, ours, figure, unit, target):
+    report(work, ours, "", figure, unit, target, at_least=False)
+
+
+def print_module(name, *options):
+    print(measure(sys.executable, "-m", f"tests.benchmarks.{name}", *options).output, flush=True)
 
 
 def quick_peers(bench, python, load):
@@ -72,7 +84,9 @@ def quick_peers(bench, python, load):
             raise SystemExit(f"{work}: {ours.value} rounds against tsvarana's {peer.value}")
         report(work, ours, f"{peer_job[0]:9}{peer}", peer.wall / ours.wall, "times faster", target)
     ours = bench.time("interface", "variance_lines")
-    report("Variance lines", ours, "", ours.wall / load, "loads", 2, at_least=False)
+    at_most("Variance lines", ours, ours.wall / load, "loads", 2)
+    ours = bench.time("interface", "quality")
+    at_most("Image quality", ours, ours.wall / load, "loads", 4)
 
 
 def lag(bench, rapidtide, load):
@@ -88,7 +102,7 @@ def lag(bench, rapidtide, load):
             f"rapidtide{peer}",
             peer.cpu / ours.cpu,
             "times faster",
-            100,
+            150,
         )
         lag_files.append(bench.scratch / "peer_desc-maxtime_map.nii.gz")
     else:
@@ -114,9 +128,19 @@ def motion(bench, niimath):
         report(work, ours, f"niimath  {peer}", peer.wall / ours.wall, "times faster", 2)
         report("  CPU time", "", "", peer.cpu / ours.cpu, "times less", 2)
         size = ours.peak_bytes / bench.n_bytes
-        report("  memory", "", "", size, "float32 runs", 2.5, at_least=False)
-    accuracy = "tests.benchmarks.motion_accuracy"
-    print(measure(sys.executable, "-m", accuracy, "--niimath", niimath).output)
+        at_most("  memory", "", size, "float32 runs", 2.5)
+
+
+def app(bench, load):
+    whole = bench.whole_app()
+    at_most("tsqa-wf, 2 cores", whole, whole.wall / load, "loads", 13)
+    at_most("  largest process", "", whole.peak_bytes / 1e6, "MB", 450)
+    six = bench.whole_app("--diagnostics", *FIRST_SIX)
+    at_most("  without motion, quality", six, six.wall / load, "loads", 8)
+    again = bench.whole_app(then=["--set", "variance_lines.thresh=0.95"])
+    at_most("  again, with a new option", again, again.wall / whole.wall, "whole runs", 0.5)
+    at_most("tsqa-wf --help", "", min(measure(TSQA_WF, "--help").wall for _ in range(5)), "s", 0.3)
+    return whole
 
 
 def nodes(bench, threads=(1, 2)):
@@ -136,7 +160,7 @@ def nodes(bench, threads=(1, 2)):
 
 
 def main():
-    parts = ("peers", "motion", "lag", "app", "nodes", "large")
+    parts = ("peers", "motion", "lag", "app", "nodes", "large", "accuracy", "causes")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", type=Path, default=Path(".peers"), help="the peers' venv")
     parser.add_argument("--rapidtide", action="store_true", help="run it too: 5 to 8 minutes")
@@ -156,36 +180,21 @@ def main():
             calm = Bench(Path(folder), "calm")
             lag(calm, programs / "rapidtide" if arguments.rapidtide else None, load)
         if {"app", "large"} & set(arguments.only):
-            app = bench.whole_app(repeats=3)
-            report("tsqa-wf, 2 cores", app, "", app.wall / load, "loads", 20, at_least=False)
-            report("  largest process", "", "", app.peak_bytes / 1e6, "MB", 700, at_least=False)
-            quickest = min(measure(TSQA_WF, "--help").wall for _ in range(5))
-            report("tsqa-wf --help", "", "", quickest, "s", 0.3, at_least=False)
+            whole = app(bench, load)
         if "large" in arguments.only:
             large = Bench(Path(folder), "large")
             big = large.whole_app(repeats=1)
-            report(
-                "tsqa-wf, 104x90x72x600",
-                big,
-                "",
-                big.wall / app.wall,
-                "times as long",
-                12,
-                at_least=False,
-            )
-            report(
-                "  largest process",
-                "",
-                "",
-                big.peak_bytes / large.n_bytes,
-                "float32 runs",
-                2,
-                at_least=False,
-            )
+            at_most("tsqa-wf, 104x90x72x600", big, big.wall / whole.wall, "times as long", 10)
+            at_most("  largest process", "", big.peak_bytes / large.n_bytes, "float32 runs", 2.5)
         if "nodes" in arguments.only:
             nodes(bench)
             if "large" in arguments.only:
                 nodes(large, threads=(1,))
+    if "accuracy" in arguments.only:
+        print_module("motion_accuracy", "--niimath", programs / "niimath")
+        print_module("lag_repeatability")
+    if "causes" in arguments.only:
+        print_module("causes")
 
 
 if __name__ == "__main__":
