@@ -15,7 +15,7 @@ from nipype_tsqa.algorithms.changes.levels import (
     find_swells,
     without_steps,
 )
-from nipype_tsqa.algorithms.changes.looks import Look, describe
+from nipype_tsqa.algorithms.changes.looks import MEDIAN_SQUARE, Look, describe
 from nipype_tsqa.algorithms.changes.patterns import Region
 from nipype_tsqa.algorithms.evidence import Evidence, ordered
 
@@ -25,14 +25,13 @@ SHIFT_SHARE = 0.3
 
 _FEWEST_VOXELS = 30
 _SAMPLES = 15  # volumes that say what is usual
-_MEDIAN_SQUARE = 0.455  # of a standard normal variable
 # The least change of level, in per cent: of the brain, of a slice, and of one of the outermost
 # slices, which the slightest movement fills or empties.
 _LEAST_PERCENT, _LEAST_SLICE_PERCENT, _LEAST_EDGE_PERCENT = 1.0, 3.0, 10.0
 _MOST_SLICES = 0.75
 # A head that moves changes its edges and ghosts, which are half the background at most.
 _BROAD_IN_BRAIN, _BROAD_OUTSIDE = 0.5, 0.65
-_SMOOTHEST_NOISE, _GAIN_SHARE = 0.3, 0.5
+_SMOOTHEST_NOISE, _EVEN_NOISE, _GAIN_SHARE = 0.3, 0.6, 0.5
 
 
 @dataclass(frozen=True)
@@ -120,7 +119,7 @@ class _Run:
             sample = pictures[kept[later]]
             self.image[index] = _middle(sample)
             self.noise[index] = _middle(np.square(sample - pictures[kept[later - 1]]))
-        self.noise /= _MEDIAN_SQUARE
+        self.noise /= MEDIAN_SQUARE
         self.signal = float(np.median(self.image[mask]))
         self.brain_noise = float(np.median(self.noise[mask]))
         # A share of the signal says nothing in centred data.
@@ -211,7 +210,7 @@ class _Slice:
         if look.shift >= SHIFT_SHARE:
             return "shift" if is_brain else "outside"
         is_broad = look.breadth > (_BROAD_IN_BRAIN if is_brain else _BROAD_OUTSIDE)
-        if is_broad and look.smoothness < _SMOOTHEST_NOISE:
+        if is_broad and look.smoothness < _SMOOTHEST_NOISE and look.evenness > _EVEN_NOISE:
             return "noise"
         if not is_brain:
             return "outside"

@@ -10,6 +10,7 @@ from nipype_tsqa.algorithms.scrub.stripes import are_striped
 
 # Noise exceeds this multiple of its variance in a fifth of the voxels.
 _BEYOND_NOISE = 1.64
+MEDIAN_SQUARE = 0.455  # of a standard normal variable
 
 
 class Look(NamedTuple):
@@ -27,6 +28,9 @@ class Look(NamedTuple):
         The share of its energy, beyond noise and a change of gain, that a rigid movement explains.
     breadth : float
         The share of the voxels that change clearly. Noise alone gives 0.2.
+    evenness : float
+        The median of its squares over their mean, relative to white noise. What a body does lies
+        mostly in a few voxels, and gives far less than 1.
     smoothness : float
         The correlation between neighbouring voxels. Noise has little, and anatomy much.
     is_striped : bool
@@ -38,6 +42,7 @@ class Look(NamedTuple):
     gain: float
     shift: float
     breadth: float
+    evenness: float
     smoothness: float
     is_striped: bool
 
@@ -71,6 +76,7 @@ def describe(difference: NDArray, slab: NDArray, region: Region, noise: NDArray)
         gain=float(gain / excess),
         shift=float((both - gain - by_chance) / max(excess - gain, excess / 4)),
         breadth=float(np.mean(np.square(difference[inside]) > _BEYOND_NOISE * noise[inside])),
+        evenness=float(np.median(target**2) * len(inside) / max(total, 1e-30) / MEDIAN_SQUARE),
         smoothness=_smoothness(pattern * roots, places, slab.shape[1:]),
         is_striped=bool(are_striped(pattern[np.newaxis], places)[0]),
     )

@@ -185,6 +185,8 @@ def _cause(change: Change, clues: Clues) -> str | None:
             return "start_up"
         case "patch" | "edge" if _spills_over(change, clues):
             return None
+        case "noise" if _has_company(change, clues):
+            return "unexplained"
         case "rise" | "noise" if is_narrow and change.is_brief:
             return "spike"
         # Whatever a body does takes longer than one slice, and so shows in the next ones too.
@@ -200,6 +202,21 @@ def _spills_over(change: Change, clues: Clues) -> bool:
         and change.peak in other.volumes
         and other.ratio > change.ratio
         and set(change.slices) <= set(other.slices)
+        for other in clues.changes
+    )
+
+
+def _has_company(change: Change, clues: Clues) -> bool:
+    """Tell whether the anatomy changes about as much in other slices at the same time.
+
+    A swallow alters the field while several slices are read, and their ghosts can look like noise.
+    """
+    return any(
+        other.kind in ("patch", "edge", "shift")
+        and other.extent > 0
+        and change.peak in other.volumes
+        and other.ratio > change.ratio / 3
+        and not set(other.slices) <= set(change.slices)
         for other in clues.changes
     )
 
