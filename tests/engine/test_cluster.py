@@ -30,7 +30,7 @@ def test_demo_gives_the_numbers_of_a_local_run_in_a_job_for_each_run(
 ):
     assert main([str(demo_dir), "cluster", "participant", "--plugin", "SLURM"]) == 0
     assert_same_numbers(tmp_path / "cluster", demo_output)
-    assert len(submitted()) == 4
+    assert len(submitted()) == 5
     assert all("--time=13" in line and "--mem=" in line for line in submitted())
     assert not list(tmp_path.glob("cluster/.tsqa-work-*"))
     runs = find_runs(demo_dir)

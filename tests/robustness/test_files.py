@@ -131,7 +131,7 @@ def test_a_pipeline_may_pass_a_list_of_volumes(tmp_path):
     workflow.inputs.inputnode.bold_file = list(map(str, volumes))
     (summary,) = (node for node in workflow.run().nodes if node.name == "summary")
     record = RunRecord.load(summary.result.outputs.metrics_file)
-    for name in STEPS:
+    for name in ("prepare", *NAMES):
         assert record.results[name].metrics == clean(name).metrics
     assert not record.skipped
 

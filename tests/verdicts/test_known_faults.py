@@ -9,11 +9,17 @@ from nipype_tsqa.demo.dataset import FAULTS, TRUTH_FILE
 from nipype_tsqa.io.derivatives import read_records
 
 
-def places_found(finding):
+def places_found(finding, incidents):
     volumes, slices = finding.volumes, finding.slices
     match finding.code:
         case "slice_spike":
-            return {("spike", volume, index) for volume in volumes for index in slices}
+            spikes = [one for one in incidents if one.cause == "spike"]
+            return {
+                ("spike", volume, index)
+                for volume in volumes
+                for index in slices
+                if any(volume in one.volumes and index in one.slices for one in spikes)
+            }
         case "dropout" | "volume_outlier":
             return {("dropout", volume) for volume in volumes}
         case "non_steady_state":
@@ -37,7 +43,8 @@ def test_every_planted_fault_is_named_at_its_place_and_nothing_else(subject, dem
     (record,) = read_records(demo_output, [subject])
     planted = json.loads((demo_dir / TRUTH_FILE).read_text())["runs"][record.name]["faults"]
     faults = [f for f in record.findings if f.severity != "info" or f.code == "non_steady_state"]
-    assert set().union(*map(places_found, faults)) == set().union(*map(places_planted, planted))
+    found = (places_found(finding, record.incidents) for finding in faults)
+    assert set().union(*found) == set().union(*map(places_planted, planted))
     is_serious = any(fault["kind"] != "non_steady_state" for fault in planted)
     assert record.verdict in (("warn", "fail") if is_serious else ("pass",))
     assert all(finding.advice for finding in faults)

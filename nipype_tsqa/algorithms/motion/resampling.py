@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from nipype_tsqa.algorithms.blocks import block_slices, map_blocks
 
 _REACH = 4  # voxels on either side that the kernel spans
-_STEPS = 2048  # entries of its table per voxel
+_STEPS, _SOLVED = 16384, 512  # entries of its table per voxel, and those that are not interpolated
 # In voxels, for kernels that reach 0 to 3. A short shift errs no more with a short kernel than
 # half a voxel does with the whole, and the least is below what any estimate resolves.
 _LONGEST_SHIFTS = 0.003, 0.015, 0.08, 0.15
@@ -158,7 +158,9 @@ def _kernel(band: float, reach: int) -> NDArray[np.float32]:
     It is a sinc that is cut short with the least harm. Slow waves count most, as in an image.
     """
     frequencies = np.pi * band * np.linspace(0.001, 1, 64)[:, None]
-    taps, shifts = np.arange(-reach, reach), -np.arange(_STEPS) / _STEPS
+    taps, shifts = np.arange(-reach, reach), -np.arange(_SOLVED) / _SOLVED
     given, wanted = (np.exp(1j * frequencies * at) / frequencies**1.5 for at in (taps, shifts))
     given, wanted = (np.vstack([waves.real, waves.imag]) for waves in (given, wanted))
-    return np.append(np.linalg.lstsq(given, wanted)[0], 0).astype(np.float32)
+    solved = np.append(np.linalg.lstsq(given, wanted)[0], 0)
+    places = np.arange(2 * reach * _STEPS + 1) * (_SOLVED / _STEPS)
+    return np.interp(places, np.arange(solved.size), solved).astype(np.float32)

@@ -127,7 +127,8 @@ class AutoRule(Rule):
         def examine(voxels: NDArray[np.intp]) -> RegionScores | None:
             sample = np.sort(voxels[:_MOST_VOXELS])
             places = np.unravel_index(sample, self.slices.shape[2:])
-            return score_region(table.take(sample, axis=1), places, self.threshold)
+            is_surface = self.n_voxels == max(self.slices.shape[2:])
+            return score_region(table.take(sample, axis=1), places, self.threshold, is_surface)
 
         brain = self._order[self._brain[index, self._order]]
         scores, self.striped[:, index] = np.zeros(self.n_times), False

@@ -39,7 +39,9 @@ class RegionScores(NamedTuple):
     striped: NDArray[np.bool_]
 
 
-def score_region(table: NDArray, places: Places, threshold: float) -> RegionScores | None:
+def score_region(
+    table: NDArray, places: Places, threshold: float, is_surface: bool
+) -> RegionScores | None:
     """Compare each volume of a region with its level; None if too few voxels vary.
 
     Parameters
@@ -50,6 +52,8 @@ def score_region(table: NDArray, places: Places, threshold: float) -> RegionScor
         The voxels' indices in their slice.
     threshold : float
         The ratio that a burst needs. Where chance alone would reach it, ratios are shrunk.
+    is_surface : bool
+        A surface has no eyes, and one slice's spike reaches few of its vertices, so all count.
     """
     if table.shape[1] < _FEWEST_VOXELS:
         return None
@@ -68,7 +72,8 @@ def score_region(table: NDArray, places: Places, threshold: float) -> RegionScor
     signal = _drop_faulty_levels(levels, places)
 
     changes = departures(table, parts, levels)
-    sizes = _size(changes)
+    size = _root_mean_square if is_surface else _size
+    sizes = size(changes)
     # Drift widens the range of the levels until little lies outside it, but noise stays 1.
     usual = max(np.median(sizes), 1)
     chance = _SCATTER / np.sqrt(noise.size)
@@ -80,7 +85,7 @@ def score_region(table: NDArray, places: Places, threshold: float) -> RegionScor
 
     in_burst, excess = shrunk > threshold, _beyond(sizes, usual)
     if in_burst.any():
-        steps = _size(np.diff(table, axis=0))
+        steps = size(np.diff(table, axis=0))
         # A fault in every third volume leaves only a third of the steps alone.
         steps = _beyond(steps, np.quantile(steps, 0.25) * (1 + 3 * chance))
         in_burst = bursts(in_burst[None], excess[None], steps[None], signal)[0]
@@ -93,6 +98,10 @@ def _size(changes: NDArray) -> NDArray[np.float64]:
     magnitudes = np.abs(changes, order="C")
     magnitudes.sort(axis=1)
     return magnitudes[:, 2 * changes.shape[1] // 3].astype(np.float64)
+
+
+def _root_mean_square(changes: NDArray) -> NDArray[np.float64]:
+    return np.sqrt(np.mean(np.square(changes), axis=1, dtype=np.float64))
 
 
 def _beyond(sizes: NDArray, noise: float) -> NDArray:

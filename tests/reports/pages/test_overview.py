@@ -14,7 +14,7 @@ def panel(chart, title):
 
 
 def test_the_planted_faults_stand_at_their_volumes_in_every_panel(demo_output):
-    (chart,) = figures(*read_records(demo_output, ["02"]))
+    chart, _ = figures(*read_records(demo_output, ["02"]))
     assert {axes.get_xlim() for axes in chart.figure.axes} == {(-0.5, 119.5)}
 
     # A bad volume differs from the one before it, and the next differs from it.
@@ -38,7 +38,7 @@ def test_start_up_volumes_are_shaded_and_do_not_flatten_the_rest(demo_output):
 
 
 def test_displacement_peaks_where_the_head_moves(demo_output):
-    (chart,) = figures(*read_records(demo_output, ["05"]))
+    chart, _ = figures(*read_records(demo_output, ["05"]))
     drawn = panel(chart, "displacement").lines[0].get_ydata()
     assert np.flatnonzero(drawn > 0.5).tolist() == [44, 45, 90, 91]
 

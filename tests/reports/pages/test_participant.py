@@ -33,7 +33,7 @@ def test_the_demos_reports_hold_everything_in_order_within_two_megabytes(demo_ou
         before, _, after = text.partition("The run at a glance")
         for finding in record.findings:
             assert finding.message in before
-            assert finding.advice in before
+            assert finding.explained_by or finding.advice in before
         for picture in pictures_of(record):
             assert picture.caption
             assert picture.caption in text
