@@ -187,7 +187,8 @@ def test_cifti_gives_the_values_of_its_grayordinates(tmp_path):
     assert_allclose(brain, rows.mean(axis=0), rtol=1e-5)
 
     mask = write(RUN.brain_mask, "mask.nii")
-    in_volume = analyse("lag", write(DATA), mask_file=mask, smoothing_sigma=0.0, despeckle_passes=0)
+    no_neighbours = {"smoothing_sigma": 0.0, "despeckle_passes": 0, "spatial_prior": False}
+    in_volume = analyse("lag", write(DATA), mask_file=mask, **no_neighbours)
     lags, geometry = outcomes["lag"].result.image("stat-lag_boldmap")
     assert geometry.is_surface
     assert_allclose(lags.ravel(), in_volume.arrays["stat-lag_boldmap"][RUN.brain_mask], atol=1e-3)

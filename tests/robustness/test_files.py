@@ -125,14 +125,15 @@ def test_a_sidecar_may_put_the_slices_and_their_times_on_another_axis(name):
 
 
 def test_a_pipeline_may_pass_a_list_of_volumes(tmp_path):
-    workflow = init_bold_qc_wf(OPTIONS, draw_figures=False)
-    workflow.base_dir = tmp_path
-    volumes = STORED_KINDS["volume list"](tmp_path, DATA, RUN.affine)
-    workflow.inputs.inputnode.bold_file = list(map(str, volumes))
-    (summary,) = (node for node in workflow.run().nodes if node.name == "summary")
-    record = RunRecord.load(summary.result.outputs.metrics_file)
-    for name in ("prepare", *NAMES):
-        assert record.results[name].metrics == clean(name).metrics
+    def check(bold_file):
+        workflow = init_bold_qc_wf(OPTIONS, draw_figures=False)
+        workflow.base_dir = tmp_path / type(bold_file).__name__
+        workflow.inputs.inputnode.bold_file = bold_file
+        (summary,) = (node for node in workflow.run().nodes if node.name == "summary")
+        return RunRecord.load(summary.result.outputs.metrics_file)
+
+    record = check(list(map(str, STORED_KINDS["volume list"](tmp_path, DATA, RUN.affine))))
+    assert record.metrics == check(str(write(DATA))).metrics
     assert not record.skipped
 
 
