@@ -189,6 +189,6 @@ def test_cifti_gives_the_values_of_its_grayordinates(tmp_path):
     mask = write(RUN.brain_mask, "mask.nii")
     no_neighbours = {"smoothing_sigma": 0.0, "despeckle_passes": 0, "spatial_prior": False}
     in_volume = analyse("lag", write(DATA), mask_file=mask, **no_neighbours)
-    lags, geometry = outcomes["lag"].result.image("stat-lag_boldmap")
+    lags, geometry = analyse("lag", path, spatial_prior=False).result.image("stat-lag_boldmap")
     assert geometry.is_surface
     assert_allclose(lags.ravel(), in_volume.arrays["stat-lag_boldmap"][RUN.brain_mask], atol=1e-3)
