@@ -20,8 +20,9 @@ from nipype_tsqa.io.text import read_text, shorten
 _LOCAL_PLUGINS = ("MultiProc", "LegacyMultiProc", "Linear")
 PLUGINS = (*_LOCAL_PLUGINS, "SLURM", *OTHER_SCHEDULERS)
 
-# What nearly every node imports only once it runs.
+# What nearly every node, and then the report, imports only once it runs.
 _SLOW_IMPORTS = (
+    "jinja2",
     "matplotlib.backends.backend_agg",
     "matplotlib.figure",
     "matplotlib.style",

@@ -4,11 +4,13 @@ import logging
 from contextlib import suppress
 from pathlib import Path
 
+from nipype_tsqa.diagnostics import SUMMARY
 from nipype_tsqa.errors import TsqaError
 from nipype_tsqa.io import derivatives
 from nipype_tsqa.io.bids import BoldRun
 from nipype_tsqa.io.records import RunRecord
 from nipype_tsqa.io.results import Result
+from nipype_tsqa.reports.overview import is_in_overview
 from nipype_tsqa.reports.pages import report_name
 from nipype_tsqa.verdicts.verdict import compare_session
 from nipype_tsqa.workflows.fingerprint import run_fingerprint, step_fingerprints
@@ -36,14 +38,21 @@ def current_record(
 
 
 def current_results(run: BoldRun, output_dir: Path, settings: Settings) -> list[Result]:
-    """Return the results of single steps that still hold, in a run that is marked as unfinished."""
+    """Return the results of single steps that still hold, in a run that is marked as unfinished.
+
+    The summary is among them if every step that its overview shows is.
+    """
     if (record := derivatives.read_set_aside(output_dir, run)) is None:
         return []
-    return [
-        record.results[step]
+    kept = {
+        step: record.results[step]
         for step, fingerprint in step_fingerprints(run, settings).items()
         if step in record.results and derivatives.is_current(record.results[step], fingerprint)
-    ]
+    }
+    changed = {*settings.steps, *record.results} - {SUMMARY, *kept}
+    if kept and SUMMARY in record.results and not any(map(is_in_overview, changed)):
+        kept[SUMMARY] = record.results[SUMMARY]
+    return list(kept.values())
 
 
 def withdraw_summaries(output_dir: Path, record_path: Path) -> None:

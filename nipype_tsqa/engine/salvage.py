@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from nipype_tsqa.diagnostics import PREPARE
+from nipype_tsqa.diagnostics import PREPARE, SUMMARY
 from nipype_tsqa.interfaces.prepare import PREPARED
 from nipype_tsqa.interfaces.summary import SummarizeRun
 from nipype_tsqa.io import derivatives
@@ -38,7 +38,7 @@ def salvage(
         path: Result.load(path) for path in folder.rglob(f"[!.]*{RESULT_ENDING}")
     }
     files = {one.diagnostic: path for path, one in results.items() if one.diagnostic not in failed}
-    kept = [result for result in kept if result.diagnostic not in files.keys() | failed.keys()]
+    kept = [result for result in kept if result.diagnostic not in {*files, *failed, SUMMARY}]
     links = link_steps(settings)
     finished = {*files, *(result.diagnostic for result in kept)}
     prefix = results[files[PREPARE.name]].prefix

@@ -1,5 +1,7 @@
 """Bringing a run's diagnostics together: one table, one verdict, one overview."""
 
+import shutil
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +18,12 @@ from nipype_tsqa._version import __version__
 from nipype_tsqa.diagnostics import PREPARE, STEPS, SUMMARY
 from nipype_tsqa.errors import InputError
 from nipype_tsqa.interfaces.views import store_views
+from nipype_tsqa.io.atomic import to_plain
+from nipype_tsqa.io.derivatives import is_whole_png, picture_path
 from nipype_tsqa.io.incidents import INCIDENTS_KEY
 from nipype_tsqa.io.joined import write_run_tables
 from nipype_tsqa.io.records import RECORD_ENDING, Finding, RunRecord, error_finding
-from nipype_tsqa.io.results import Result
+from nipype_tsqa.io.results import Picture, Result
 from nipype_tsqa.reports.pictures import draw_overview
 from nipype_tsqa.verdicts.verdict import with_findings
 
@@ -32,7 +36,7 @@ class _SummarizeRunInputSpec(BaseInterfaceInputSpec):
     kept_results = traits.List(
         traits.Instance(Result),
         usedefault=True,
-        desc="stored results of steps that were not redone",
+        desc="stored results of steps that were not redone; a summary lends its figures",
     )
     failed = traits.Dict(
         traits.Str, traits.Str, usedefault=True, desc="the cause for each step that has failed"
@@ -66,8 +70,10 @@ class SummarizeRun(SimpleInterface):
     def _run_interface(self, runtime: Any) -> Any:
         results = [_load_whole(path) for path in self.inputs.result_files]
         first = results[0]
-        if self.inputs.kept_results:
-            results += self.inputs.kept_results
+        kept = {result.diagnostic: result for result in self.inputs.kept_results}
+        earlier = kept.pop(SUMMARY, None)
+        if kept:
+            results += kept.values()
             results.sort(key=lambda result: list(STEPS).index(result.diagnostic))
         parameters = {result.diagnostic: result.parameters for result in results if result.columns}
         summary: Result = Result(SUMMARY, Path.cwd() / first.prefix.name, first.sources, parameters)
@@ -86,7 +92,7 @@ class SummarizeRun(SimpleInterface):
         if self.inputs.draw_figures:
             if self.inputs.bold_file:
                 store_views(record, self.inputs.bold_file)
-            summary.pictures = draw_overview(record, summary.prefix)
+            summary.pictures = _copies(earlier, summary) or draw_overview(record, summary.prefix)
         pictures = [picture for result in (summary, *results) for picture in result.pictures]
         incidents = summary.files.get(INCIDENTS_KEY)
         self._results = {
@@ -107,6 +113,18 @@ def _load_whole(path: str) -> Result:
             "to: set remove_unnecessary_outputs to False in the node's or workflow's config."
         )
     return result
+
+
+def _copies(earlier: Result | None, summary: Result) -> list[Picture]:
+    """Copy the figures of an `earlier` summary, if they are whole and show the same incidents."""
+    if not earlier or to_plain(earlier.details) != to_plain(summary.details):
+        return []
+    if not all(is_whole_png(picture.path) for picture in earlier.pictures):
+        return []
+    return [
+        replace(one, path=Path(shutil.copyfile(one.path, picture_path(summary.prefix, one.name))))
+        for one in earlier.pictures
+    ]
 
 
 def _errors(failed: dict[str, str]) -> list[Finding]:

@@ -169,7 +169,7 @@ def is_current(stored: RunRecord | Result, fingerprint: str) -> bool:
     """Tell whether a run or a step is stored whole, from the same inputs and settings."""
     try:
         return stored.fingerprint == _with_sizes(fingerprint, stored) and all(
-            map(_is_whole_png, _figures(stored))
+            map(is_whole_png, _figures(stored))
         )
     except OSError:
         return False
@@ -291,10 +291,14 @@ def _with_sizes(fingerprint: str, stored: RunRecord | Result) -> str:
     return f"{fingerprint}-{hashlib.sha256(ascii(sizes).encode()).hexdigest()[:16]}"
 
 
-def _is_whole_png(path: Path) -> bool:
-    with path.open("rb") as file:
-        file.seek(-len(_PNG_ENDING), os.SEEK_END)
-        return file.read() == _PNG_ENDING
+def is_whole_png(path: Path) -> bool:
+    """Tell whether a file can be read, and ends as a PNG does."""
+    try:
+        with path.open("rb") as file:
+            file.seek(-len(_PNG_ENDING), os.SEEK_END)
+            return file.read() == _PNG_ENDING
+    except OSError:
+        return False
 
 
 def _place(path: Path, final: Path) -> None:

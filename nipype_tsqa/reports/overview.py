@@ -35,8 +35,13 @@ def figures(record: RunRecord) -> list[Chart]:
     return [Chart("overview", "The run at a glance", caption, figure), *incidents.figures(record)]
 
 
+def is_in_overview(step: str) -> bool:
+    """Tell whether a step has panels to add to it."""
+    return step in STEPS and hasattr(STEPS[step].module("reports"), "panels")
+
+
 def _panels(record: RunRecord) -> Iterator[Panel]:
     yield from incidents.panels(record)
     for name, result in record.applied.items():
-        if panels := getattr(STEPS[name].module("reports"), "panels", None):
-            yield from panels(result)
+        if is_in_overview(name):
+            yield from STEPS[name].module("reports").panels(result)

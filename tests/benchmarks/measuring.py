@@ -19,6 +19,7 @@ class Cost(NamedTuple):
 def measure(*command, cwd=None):
     """Run a command with one thread for each numerical library, and fail if it does."""
     environment = os.environ | ONE_THREAD | {"NIPYPE_NO_ET": "1"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is compiled once
     with tempfile.TemporaryFile("w+") as log:
         start = time.perf_counter()
         process = subprocess.Popen(

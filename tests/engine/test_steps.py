@@ -1,6 +1,7 @@
 """Each step of a run fails alone, and is redone alone."""
 
 import pytest
+from PIL import Image
 
 from nipype_tsqa.interfaces import VarianceScrub
 from tests.engine.studies import Study, assert_same_numbers
@@ -89,3 +90,15 @@ def test_a_changed_option_redoes_only_the_steps_that_it_affects(study, change, r
     resumed, study.out = study.out, study.out.with_name("fresh")
     assert study.run(*STEPS, "--set", change) == 0
     assert_same_numbers(resumed, study.out)
+
+
+@pytest.mark.parametrize(
+    ("change", "is_kept"), [("roi.roimethod=median", True), ("scrub.one_shot=true", False)]
+)
+def test_the_overview_is_drawn_again_only_if_it_may_have_changed(study, change, is_kept):
+    assert study.run(*STEPS) == 0
+    (overview,) = study.out.rglob("*desc-overview*.png")
+    Image.new("RGB", (7, 7)).save(overview)
+    assert study.run(*STEPS, "--set", change) == 0
+    with Image.open(overview) as image:
+        assert (image.size == (7, 7)) == is_kept
