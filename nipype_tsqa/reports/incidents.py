@@ -121,8 +121,8 @@ def _draw_view(axes: "Axes", view: StoredView, planes: NDArray) -> None:
     )
     axes.set_title(
         f"{incident.cause.replace('_', ' ').capitalize()}{size.replace(' %', '%')} in "
-        f"{spans('volume', incident.volumes)}: {view['plane']}. Full colour is "
-        f"{100 * limit / white:.0f}% of white."
+        f"{spans('volume', incident.volumes)}: {view['plane']}. Differences are coloured up to "
+        f"±{100 * limit / white:.0f}%."
     )
 
 

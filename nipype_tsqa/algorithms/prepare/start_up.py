@@ -14,6 +14,8 @@ _OUTLYING_Z = 3.5  # Iglewicz and Hoaglin's limit for the modified z-score, as i
 _LEAST_EXCESS, _SURE_EXCESS = 0.005, 0.03
 # Over twice the T1 of CSF, the slowest tissue. A level that holds for longer ends in a step.
 _SETTLING_SECONDS, _FEWEST_SETTLING, _USUAL_TR = 10.0, 3, 2.0
+# Each pulse brings the magnetisation nearer, so that many bright volumes cannot be alike.
+_LONGEST_FLAT = 5
 
 
 def find_start_up(
@@ -27,7 +29,7 @@ def find_start_up(
     A bright volume's mean in the mask is an outlier among the first 50, as in fMRIPrep, and at
     least 0.5% above their median. The last one must also be 3% above it, or 0.5% above the next.
     A dark volume is 3% below it over the whole image, from which a moving head takes nothing.
-    Either kind ends within 10 seconds, or is seen to decay.
+    Either kind ends within 10 seconds, or is seen to decay; so must more than 5 bright ones.
 
     Returns
     -------
@@ -46,8 +48,9 @@ def find_start_up(
     if magnitude == 0:
         return None
 
-    n_dark = _count_leading(-whole / last.mean(), _SURE_EXCESS, longest)
-    count = n_dark + _count_leading(means[n_dark:] / magnitude, _LEAST_EXCESS, longest)
+    n_dark = _count_leading(-whole / last.mean(), _SURE_EXCESS, longest, longest)
+    flat = min(longest, _LONGEST_FLAT)
+    count = n_dark + _count_leading(means[n_dark:] / magnitude, _LEAST_EXCESS, longest, flat)
     if not count:
         return None
     settled = np.median(means[count : count + longest])
@@ -55,8 +58,11 @@ def find_start_up(
     return Evidence.at("start_up", volumes[:count], size=max(departures, key=abs))
 
 
-def _count_leading(levels: NDArray, least: float, longest: int) -> int:
-    """Count the leading `levels`, in shares of the signal, that are too high and then settle."""
+def _count_leading(levels: NDArray, least: float, longest: int, flat: int) -> int:
+    """Count the leading `levels`, in shares of the signal, that are too high and then settle.
+
+    Up to `flat` may hold their level, up to `longest` must fall, and more must decay throughout.
+    """
     if len(levels) < 3:
         return 0
     excess = levels - np.median(levels)
@@ -65,10 +71,10 @@ def _count_leading(levels: NDArray, least: float, longest: int) -> int:
     # The magnetisation settles within a few volumes; drift and physiology are slower.
     settling = (-np.diff(levels) > least) | (excess[:-1] > _SURE_EXCESS)
     count = int(np.flatnonzero(settling[:n_leading]).max(initial=-1)) + 1
-    if count <= longest:
+    if count <= flat:
         return count
     first, middle, last = excess[[0, count // 2, count - 1]]
-    if max(middle / first, last / middle) < 0.75:
+    if (last / middle if count <= longest else max(middle / first, last / middle)) < 0.75:
         return count
     # The volumes before a step have their own level, and may have a start-up of their own.
-    return _count_leading(levels[:count], least, longest)
+    return _count_leading(levels[:count], least, longest, flat)

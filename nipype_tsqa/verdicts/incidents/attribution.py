@@ -40,14 +40,13 @@ def find_incidents(clues: Clues, censor_fd: float) -> list[Incident]:
 
     `censor_fd` is the displacement in mm above which a volume is censored.
     """
-    flagged = {volume for flag in clues.flags for volume in flag.volumes}
     incidents, moves = list(clues.certain), []
     for change in sorted(clues.changes, key=lambda change: _ORDER.index(change.kind)):
         if any(_accounts_for(incident, change) for incident in incidents):
             continue
-        is_flagged = bool(flagged.intersection(change.volumes))
+        is_flagged = any(_points_to(flag, change) for flag in clues.flags)
         if _is_motion(change, clues):
-            moves += [change] * (is_flagged or (change.ratio >= _CLEAR and change.extent > 0))
+            moves += [change] * (change.extent > 0 and (is_flagged or change.ratio >= _CLEAR))
         elif (cause := _cause(change, clues)) and (is_flagged or _is_notable(change, cause)):
             incidents.append(_incident(change, cause))
     incidents += _movements(clues.head, moves, incidents, censor_fd)
@@ -96,6 +95,12 @@ def _merged(incidents: Sequence[Incident]) -> list[Incident]:
     return merged
 
 
+def _points_to(flag: Change, change: Change) -> bool:
+    """Tell whether a step has flagged the time of a change, and outside the brain its place too."""
+    is_there = change.kind != "outside" or not set(flag.slices).isdisjoint(change.slices)
+    return is_there and not set(flag.volumes).isdisjoint(change.volumes)
+
+
 def _coincide(incident: Incident, change: Change) -> bool:
     """Tell whether they share a volume. The one after an incident changes too, on the way back."""
     return incident.first_volume <= change.volumes[-1] and (
@@ -135,6 +140,8 @@ def _is_motion(change: Change, clues: Clues) -> bool:
     net = head.between(first - 1, last + 1) if len(change.volumes) <= _BRIEFEST + 1 else np.nan
     if change.kind == "stripes":
         return net > 2 * _LARGE_MOVEMENT
+    if change.peak in head.unfitted and _is_shifting(change, clues):
+        return True  # torn so far that no one position fits
     if change.kind == "swell":  # a deep breath moves the head a little too
         return moved > 2 * _LARGE_MOVEMENT and abs(change.size) <= _PER_MM_BRAIN * moved
     if change.kind in _LEVELS:
@@ -142,7 +149,9 @@ def _is_motion(change: Change, clues: Clues) -> bool:
         if change.is_brief and net > _LARGE_MOVEMENT * (1 if is_local else 2):
             return True  # a slice that is read while the head is under way can lose all its signal
         per_mm = _PER_MM_SLICES if is_local else _PER_MM_BRAIN
-        if change.shift >= SHIFT_SHARE or (not head.is_known and _is_shifting(change, clues)):
+        # What moves enough to change the whole brain's level changes its picture plainly.
+        is_shifted = change.shift >= SHIFT_SHARE and (is_local or change.ratio >= _VISIBLE)
+        if is_shifted or (not head.is_known and _is_shifting(change, clues)):
             return abs(change.size) <= per_mm * max(moved, 2 * _LARGE_MOVEMENT)
         return stands_out and abs(change.size) <= per_mm * moved
     if moved > _LARGE_MOVEMENT or (stands_out and change.size <= _PER_MM_PATTERN * moved):
@@ -298,7 +307,8 @@ def _slight_movement(change: Change, head: Head, censor_fd: float) -> Incident:
     # a change grows with the square of the displacement, and so does its limit.
     is_clear = change.ratio >= _CLEAR * (censor_fd / _LARGE_MOVEMENT) ** 2
     is_torn = change.extent >= _TORN and (is_sudden or moved > censor_fd / 2)
-    size, units = (moved, "mm") if moved else (abs(change.size) or None, "%")
+    is_measured = moved and change.peak not in head.unfitted
+    size, units = (moved, "mm") if is_measured else (abs(change.size) or None, "%")
     peak = min(max(change.peak, first), last)
     strength = (2 * change.ratio - 1) / THRESHOLDS["slice"]
     censored = is_clear and (is_torn or not head.is_known)

@@ -12,7 +12,7 @@ from nipype_tsqa.io.records import SEVERITIES, Finding
 from nipype_tsqa.verdicts.base import Limits, count, grade, worst
 from nipype_tsqa.verdicts.incidents.censoring import PLANNED, Censoring
 from nipype_tsqa.verdicts.incidents.clues import Head
-from nipype_tsqa.verdicts.incidents.wording import describe_cause
+from nipype_tsqa.verdicts.incidents.wording import MANY_SLICES, describe_cause
 
 # The findings of steps that name a cause themselves.
 _OWN_CAUSES = {
@@ -130,10 +130,10 @@ def _usual_cause(finding: Finding, causes: dict[int, str]) -> str | None:
 
 
 def _source_of_variance(incidents: Sequence[Incident], n_volumes: int, tsnr: float) -> str | None:
-    """Name the cause whose changes of the whole image make up most of a voxel's variance."""
+    """Name the cause whose changes of much of the image make up most of a voxel's variance."""
     variances: dict[str, float] = defaultdict(float)
     for one in incidents:
-        if one.cause in (*_FAULTS, "step") and not one.slices:
+        if one.cause in (*_FAULTS, "step") and not 0 < len(one.slices) < MANY_SLICES:
             share = (one.first_volume if one.cause == "step" else len(one.volumes)) / n_volumes
             variances[one.cause] += (one.size or 0) ** 2 * share * (1 - share)
     is_most = sum(variances.values()) > (100 / tsnr) ** 2 / 2

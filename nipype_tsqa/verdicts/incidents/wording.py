@@ -21,7 +21,7 @@ LIMITS = {
 _TELL_THE_STAFF = "If other runs have it too, tell the scanner's staff."
 _MOST_SLICES_NAMED = 3
 # An unexplained change of this many slices, or of this many per cent, is no swallow or twitch.
-_MANY_SLICES, _LARGE_PERCENT = 8, 4.0
+MANY_SLICES, _LARGE_PERCENT = 8, 4.0
 
 
 def describe_cause(
@@ -51,7 +51,11 @@ def _motion(incidents: Sequence[Incident], head: Head, limits: Limits) -> _Words
     top = _largest(incidents)
     on_average = grade(mean, limits, "fd_mean")
     at_most = grade(top.size if top and top.units == "mm" else None, limits, "fd_max")
-    if on_average != "info" or not top or top.units != "mm":
+    if on_average == "info" and top and top.units != "mm":
+        message = (
+            f"The head moved during {spans('volume', _volumes(incidents))}, by an unknown amount."
+        )
+    elif on_average != "info" or not top:
         most = int(np.nanargmax(head.judged))
         message = (
             f"The head moves by {mean:.2f} mm per volume on average, and by up to "
@@ -134,7 +138,7 @@ def _physiology(incidents: Sequence[Incident], limits: Limits) -> _Words:
 
 
 def _unexplained(incidents: Sequence[Incident], limits: Limits) -> _Words:
-    wide = [one for one in incidents if not 0 < len(one.slices) < _MANY_SLICES]
+    wide = [one for one in incidents if not 0 < len(one.slices) < MANY_SLICES]
     is_large = any(abs(one.size or 0) > _LARGE_PERCENT for one in wide)
     strength = max((one.strength for one in wide), default=0)
     severity = worst(grade(strength, limits, "spike"), "warn" if is_large else "info")
