@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from nipype_tsqa.io.details.motion import FD, FILTERED_FD, MotionDetails, StoredTaskMotion
 from nipype_tsqa.io.records import Finding
 from nipype_tsqa.io.results import Result
-from nipype_tsqa.verdicts.base import Limit, Limits, Metric, grade, spans
+from nipype_tsqa.verdicts.base import Limit, Limits, Metric, grade, spans, worst
 
 METRICS = {
     "fd_max": Metric("Largest FD", "Largest framewise displacement.", "mm"),
@@ -60,8 +60,9 @@ def judged_displacement(result: Result[MotionDetails]) -> NDArray[np.float64]:
 
 
 def findings(result: Result[MotionDetails], limits: Limits) -> Iterator[Finding]:
-    """Report motion that follows the task, breathing, and what could not be measured."""
+    """Report much motion, motion with the task, breathing, and what could not be measured."""
     details, metrics = result.details, result.metrics
+    yield from _much_motion(judged_displacement(result), limits)
     if "task" in details:
         yield _task_motion(details["task"], limits)
     if volumes := details["unfitted_volumes"]:
@@ -95,6 +96,21 @@ def findings(result: Result[MotionDetails], limits: Limits) -> Iterator[Finding]
     if "events_error" in details:
         message = f"Motion was not compared with the task. {details['events_error']}"
         yield Finding("task_motion_unchecked", "info", message)
+
+
+def _much_motion(displacement: NDArray[np.float64], limits: Limits) -> Iterator[Finding]:
+    """Judge by the FD alone. Where incidents are joined, their finding takes this one's place."""
+    if np.isnan(displacement).all():
+        return
+    mean, peak = float(np.nanmean(displacement)), int(np.nanargmax(displacement))
+    severity = worst(grade(mean, limits, "fd_mean"), grade(displacement[peak], limits, "fd_max"))
+    if severity != "info":
+        message = (
+            f"The head moves by {mean:.2f} mm per volume on average, and by up to "
+            f"{displacement[peak]:.1f} mm, at volume {peak}."
+        )
+        advice = "Censor the volumes with large displacement, or leave the run out."
+        yield Finding("motion", severity, message, advice, volumes=[peak])
 
 
 def _task_motion(task: StoredTaskMotion, limits: Limits) -> Finding:

@@ -1,11 +1,19 @@
 """Each planted cause is named once, at its place, and nothing else is blamed."""
 
+import nibabel as nb
 import numpy as np
 import pytest
 
 from nipype_tsqa.demo import simulate_run
 from nipype_tsqa.diagnostics import SUMMARY
+from nipype_tsqa.interfaces import HeadMotion
+from nipype_tsqa.io.records import Finding
+from nipype_tsqa.io.results import Result
 from nipype_tsqa.reports.pages import lead_faults
+from nipype_tsqa.verdicts.incidents.causes import explain
+from nipype_tsqa.verdicts.incidents.censoring import censor
+from nipype_tsqa.verdicts.incidents.clues import Head
+from nipype_tsqa.verdicts.verdict import complete_limits, find
 from tests.planting import CALM_RUNS, KINDS, Scan, causes_at, moved
 
 VOLUME = 35
@@ -67,6 +75,23 @@ def test_a_run_that_moves_throughout_fails_for_that_alone(real):
     record = scan.check()
     assert (record.verdict, codes(record)) == ("fail", ["motion"])
     assert record.metrics["censored_percent"] > 60
+
+
+@pytest.mark.parametrize(("contrast", "cause"), [(2.0, "motion"), (10.0, None)])
+def test_only_a_faint_line_is_put_down_to_a_restless_head(contrast, cause):
+    displacement, line = np.full(40, 1.0), Finding("variance_lines", "warn", "A line.")
+    head, limits = Head(displacement, displacement), complete_limits()
+    left = censor([], 40, 2.0, limits)
+    *_, judged = explain([line], [], head, left, {"variance_line_contrast": contrast}, limits)
+    assert judged.explained_by == cause
+
+
+def test_the_motion_step_alone_reports_a_restless_head(scan):
+    for volume in range(0, scan.data.shape[3], 2):
+        scan.data[..., volume] = moved(scan, volume, 2)
+    nb.Nifti1Image(scan.data, scan.affine).to_filename("restless.nii")
+    result = Result.load(HeadMotion(in_file="restless.nii").run().outputs.result_file)
+    assert [one.severity for one in find([result]) if one.code == "motion"] == ["fail"]
 
 
 def test_released_findings_stay_under_their_cause(scan):

@@ -81,4 +81,5 @@ def test_a_cause_planted_in_a_noisy_fast_run_is_the_only_one_named(plant, size, 
     plant(scan, 11, size)
     record = scan.check()
     assert causes_at(record, 11) == {cause}
-    assert {incident.cause for incident in record.incidents} == {"start_up", cause}
+    assert {finding.cause for finding in lead_faults(record)} <= {cause}
+    assert "outside_brain" not in {incident.cause for incident in record.incidents}

@@ -36,13 +36,12 @@ def account_for(
     incidents = find_incidents(clues, limits["censor_fd"])
     repetition_time = record.metrics["repetition_time"]
     left = censoring.censor(incidents, clues.n_volumes, repetition_time, limits)
-    tsnr = record.metrics.get("tsnr_realigned_median") or record.metrics.get("tsnr_median")
     summary = record.results[SUMMARY]
     details = summary.details | {
         "incidents": [asdict(incident) for incident in incidents],
         "censored_volumes": np.flatnonzero(left.censored).tolist(),
     }
     return (
-        explain(findings, incidents, clues.head, left, tsnr, limits),
+        explain(findings, incidents, clues.head, left, record.metrics, limits),
         replace(summary, metrics=left.metrics, details=details, files=dict(summary.files)),
     )

@@ -1,8 +1,9 @@
 """Putting the steps' findings under the one finding for their cause."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,8 @@ _CONSEQUENCES = {
 _FAULTS = ("spike", "dropout", "unexplained")
 _A_FEW = 3  # volumes, whatever share of a short run they are
 _MOSTLY = 0.75
+# A restless head drowns true lines as faint as this, and makes such lines of its own upright edges.
+_FISSURE_CONTRAST = 3.0
 
 
 def explain(
@@ -61,7 +64,7 @@ def explain(
     incidents: Sequence[Incident],
     head: Head,
     censoring: Censoring,
-    tsnr: float | None,
+    metrics: Mapping[str, Any],
     limits: Limits,
 ) -> list[Finding]:
     """Give one finding per cause, and mark those of the steps that it accounts for."""
@@ -73,6 +76,7 @@ def explain(
     placed = [replace(one, explained_by=_usual_cause(one, causes)) for one in rest]
 
     moves_throughout = grade(head.mean, limits, "fd_mean") != "info"
+    is_restless = grade(head.mean, limits, "fd_mean") == "fail"
     # Start-up volumes that the user has declared are no news.
     named = [one.cause for one in incidents if one.cause != "start_up" or one.strength]
     named += [one.explained_by for one in placed if one.explained_by]
@@ -88,6 +92,8 @@ def explain(
     throughout = [
         cause for cause in throughout if cause in leads and leads[cause].severity != "info"
     ]
+    tsnr = metrics.get("tsnr_realigned_median") or metrics.get("tsnr_median")
+    has_faint_lines = (metrics.get("variance_line_contrast") or 0) < _FISSURE_CONTRAST
     explained = []
     for finding in placed:
         cause = finding.explained_by or next(
@@ -95,8 +101,12 @@ def explain(
         )
         if finding.code == "low_tsnr" and tsnr:
             cause = _source_of_variance(incidents, len(censoring.censored), tsnr) or cause
+        if finding.code == "variance_lines" and has_faint_lines and is_restless:
+            cause = cause or "motion"
         if cause:
             is_measure = cause in _FAULTS or (cause == "motion" and not head.is_known)
+            if finding.code == "much_scrubbed" and len(finding.volumes) <= _A_FEW:
+                is_measure = False
             if is_measure or finding.code not in _SYMPTOMS:
                 severity = worst(leads[cause].severity, finding.severity)
                 leads[cause] = replace(leads[cause], severity=severity)
