@@ -1,7 +1,8 @@
 """What an earlier release stored must open. Never make the files in data/format-* again.
 
 They hold three simulated runs, without their figures: one with 2 non-steady-state volumes, a spike
-in slice 5 of volume 30 and a variance line at (10, 11); one of 5 volumes; and an empty file.
+in slice 5 of volume 30 and a variance line at (10, 11); one of 5 volumes, which from format 2
+on is rated; and an empty file.
 """
 
 import tarfile
@@ -39,7 +40,11 @@ def test_derivatives_are_judged_drawn_and_compared(stored):
         assert place in page
 
     assert main(["gone", "derivatives", "group"]) == 0
-    assert read_tsv("derivatives/group_bold.tsv").verdict.tolist() == ["warn", "warn", "error"]
+    group = read_tsv("derivatives/group_bold.tsv")
+    assert group.verdict.tolist() == ["warn", "warn", "error"]
+    if stored.name != "format-1":
+        assert [one.cause for one in faulty.incidents] == ["start_up", "spike"]
+        assert group.decision[1] == "exclude"
 
 
 def test_the_config_file_keeps_every_key(stored):
