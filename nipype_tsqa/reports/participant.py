@@ -8,7 +8,7 @@ from nipype_tsqa.diagnostics import STEPS, SUMMARY
 from nipype_tsqa.errors import InputError
 from nipype_tsqa.io.derivatives import read_records
 from nipype_tsqa.io.records import Finding, RunRecord
-from nipype_tsqa.io.results import Picture
+from nipype_tsqa.io.results import Picture, Result
 from nipype_tsqa.reports.embedding import Embedded, embed
 from nipype_tsqa.reports.methods import describe_methods
 from nipype_tsqa.reports.pages import (
@@ -84,7 +84,7 @@ def write_participant_report(output_dir: Path | str, subject: str) -> Path:
 
 
 def _lay_out(record: RunRecord) -> _Run:
-    results = record.results
+    results = {name: one for name, one in record.results.items() if not _says_nothing(one)}
     faults = [finding for finding in record.findings if finding.severity != "info"]
     return _Run(
         record,
@@ -99,6 +99,13 @@ def _lay_out(record: RunRecord) -> _Run:
         },
         images=embed(picture.path for result in results.values() for picture in result.pictures),
     )
+
+
+def _says_nothing(result: Result) -> bool:
+    if result.diagnostic not in STEPS or not result.pictures:
+        return False
+    ask = getattr(STEPS[result.diagnostic].module("reports"), "says_nothing", None)
+    return bool(ask and ask(result))
 
 
 def _limits_used(records: Sequence[RunRecord]) -> list[tuple[str, list[float], float, str]]:

@@ -25,19 +25,24 @@ _MOST_ROUNDS_DRAWN = 8
 
 
 def figures(result: Result[ScrubDetails]) -> Iterator[Chart]:
-    """Draw the variance and the flags of each round."""
-    n_rounds = result.metrics["n_scrub_rounds"]
-    shown = sorted({*range(min(n_rounds, _MOST_ROUNDS_DRAWN - 1)), n_rounds - 1})
+    """Draw the variance and the flags of the first round, and of later ones that flag something."""
     variances, shares = (result.array(f"desc-scrub{name}_rounds") for name in ("variance", "flags"))
+    n_rounds = max(int(shares.any(axis=(1, 2)).sum()), 1)
+    shown = sorted({*range(min(n_rounds, _MOST_ROUNDS_DRAWN - 1)), n_rounds - 1})
     has_slices = shares.shape[2] > 1
     caption = (
         f"Each row is one round: on the left the variance of {'each slice in ' * has_slices}each "
-        "volume, on the right what was flagged. Scrubbing is complete when a round flags nothing."
+        "volume, on the right what was flagged."
     )
     if len(shown) < n_rounds:
         caption += f" Of {n_rounds} rounds, the first {len(shown) - 1} and the last are shown."
     figure = _rounds(result, variances, shares, shown)
     yield Chart("scrub", "Variance and flags of each round", caption, figure)
+
+
+def says_nothing(result: Result[ScrubDetails]) -> bool:
+    """Tell whether a report can do without the figure, since nothing was flagged."""
+    return not result.metrics["n_scrub_outliers"]
 
 
 def _rounds(

@@ -20,7 +20,8 @@ def text_of(path):
 
 
 def pictures_of(record):
-    return [picture for result in record.results.values() for picture in result.pictures]
+    pictures = [picture for result in record.results.values() for picture in result.pictures]
+    return [one for one in pictures if one.name != "scrub" or record.metrics["n_scrub_outliers"]]
 
 
 def test_the_demos_reports_hold_everything_in_order_within_two_megabytes(demo_output):
