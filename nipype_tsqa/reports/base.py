@@ -10,6 +10,8 @@
     Returns its sentences for the methods paragraph.
 ``panels(result)``, if it measures anything in each volume
     Yields each `Panel` that it adds to the run's overview.
+``says_nothing(result)``, if its figures can be empty
+    Tells whether the report leaves them out.
 
 `Metric`, `Limit` and `grade` of :mod:`nipype_tsqa.verdicts.base` can be imported from here too.
 """
