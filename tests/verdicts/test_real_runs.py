@@ -74,7 +74,13 @@ def fall(scan, volume, size):
 
 @pytest.mark.parametrize(
     ("plant", "size", "cause"),
-    [(dropout, 4, "dropout"), (twitch, 8, "motion"), (stripes, 8, "spike"), (fall, 20, "step")],
+    [
+        (dropout, 4, "dropout"),
+        (twitch, 8, "motion"),
+        (stripes, 8, "spike"),
+        (fall, 20, "step"),
+        (fall, -20, "step"),
+    ],
 )
 def test_a_cause_planted_in_a_noisy_fast_run_is_the_only_one_named(plant, size, cause, shared):
     scan = Scan.load(shared / "data" / CALM_RUNS["mb8"])

@@ -14,7 +14,7 @@ _OUTLYING_Z = 3.5  # Iglewicz and Hoaglin's limit for the modified z-score, as i
 _LEAST_EXCESS, _SURE_EXCESS = 0.005, 0.03
 # Over twice the T1 of CSF, the slowest tissue. A level that holds for longer ends in a step.
 _SETTLING_SECONDS, _FEWEST_SETTLING, _USUAL_TR = 10.0, 3, 2.0
-# Each pulse brings the magnetisation nearer, so that many bright volumes cannot be alike.
+# Each pulse brings the magnetisation nearer, so that many start-up volumes cannot be alike.
 _LONGEST_FLAT = 5
 
 
@@ -29,7 +29,7 @@ def find_start_up(
     A bright volume's mean in the mask is an outlier among the first 50, as in fMRIPrep, and at
     least 0.5% above their median. The last one must also be 3% above it, or 0.5% above the next.
     A dark volume is 3% below it over the whole image, from which a moving head takes nothing.
-    Either kind ends within 10 seconds, or is seen to decay; so must more than 5 bright ones.
+    Either kind ends within 10 seconds, or is seen to decay; more than 5 volumes must decay too.
 
     Returns
     -------
@@ -48,9 +48,8 @@ def find_start_up(
     if magnitude == 0:
         return None
 
-    n_dark = _count_leading(-whole / last.mean(), _SURE_EXCESS, longest, longest)
-    flat = min(longest, _LONGEST_FLAT)
-    count = n_dark + _count_leading(means[n_dark:] / magnitude, _LEAST_EXCESS, longest, flat)
+    n_dark = _count_leading(-whole / last.mean(), _SURE_EXCESS, longest)
+    count = n_dark + _count_leading(means[n_dark:] / magnitude, _LEAST_EXCESS, longest)
     if not count:
         return None
     settled = np.median(means[count : count + longest])
@@ -58,10 +57,10 @@ def find_start_up(
     return Evidence.at("start_up", volumes[:count], size=max(departures, key=abs))
 
 
-def _count_leading(levels: NDArray, least: float, longest: int, flat: int) -> int:
+def _count_leading(levels: NDArray, least: float, longest: int) -> int:
     """Count the leading `levels`, in shares of the signal, that are too high and then settle.
 
-    Up to `flat` may hold their level, up to `longest` must fall, and more must decay throughout.
+    A few may hold their level, up to `longest` must fall, and more must decay throughout.
     """
     if len(levels) < 3:
         return 0
@@ -71,10 +70,10 @@ def _count_leading(levels: NDArray, least: float, longest: int, flat: int) -> in
     # The magnetisation settles within a few volumes; drift and physiology are slower.
     settling = (-np.diff(levels) > least) | (excess[:-1] > _SURE_EXCESS)
     count = int(np.flatnonzero(settling[:n_leading]).max(initial=-1)) + 1
-    if count <= flat:
+    if count <= min(longest, _LONGEST_FLAT):
         return count
     first, middle, last = excess[[0, count // 2, count - 1]]
     if (last / middle if count <= longest else max(middle / first, last / middle)) < 0.75:
         return count
     # The volumes before a step have their own level, and may have a start-up of their own.
-    return _count_leading(levels[:count], least, longest, flat)
+    return _count_leading(levels[:count], least, longest)
