@@ -117,7 +117,10 @@ def _accounts_for(incident: Incident, change: Change) -> bool:
         return change.kind in ("rise", "swell") or change.ratio < _CLEAR
     if not incident.slices:
         return True
-    return 2 * len(set(change.slices).intersection(incident.slices)) > len(change.slices)
+    shared = set(change.slices).intersection(incident.slices)
+    if change.kind == "outside" and shared and change.peak in incident.volumes:
+        return True  # what strikes a slice strikes its scalp too
+    return 2 * len(shared) > len(change.slices)
 
 
 def _can_flag(incident: Incident, flag: Change) -> bool:
