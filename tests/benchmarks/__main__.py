@@ -131,12 +131,17 @@ def motion(bench, niimath):
         at_most("  memory", "", size, "float32 runs", 2.5)
 
 
-def app(bench, load):
-    whole = bench.whole_app()
-    at_most("tsqa-wf, 2 cores", whole, whole.wall / load, "loads", 13)
+def app(bench):
+    def in_loads(*options):
+        # A shared machine's speed drifts, so the unit is measured on either side.
+        before, timing = bench.time("load").wall, bench.whole_app(*options, repeats=5)
+        return timing, timing.wall / min(before, bench.time("load").wall)
+
+    whole, loads = in_loads()
+    at_most("tsqa-wf, 2 cores", whole, loads, "loads", 13)
     at_most("  largest process", "", whole.peak_bytes / 1e6, "MB", 450)
-    six = bench.whole_app("--diagnostics", *FIRST_SIX)
-    at_most("  without motion, quality", six, six.wall / load, "loads", 8)
+    six, loads = in_loads("--diagnostics", *FIRST_SIX)
+    at_most("  without motion, quality", six, loads, "loads", 8)
     again = bench.whole_app(then=["--set", "variance_lines.thresh=0.95"])
     at_most("  again, with a new option", again, again.wall / whole.wall, "whole runs", 0.5)
     at_most("tsqa-wf --help", "", min(measure(TSQA_WF, "--help").wall for _ in range(5)), "s", 0.3)
@@ -180,7 +185,7 @@ def main():
             calm = Bench(Path(folder), "calm")
             lag(calm, programs / "rapidtide" if arguments.rapidtide else None, load)
         if {"app", "large"} & set(arguments.only):
-            whole = app(bench, load)
+            whole = app(bench)
         if "large" in arguments.only:
             large = Bench(Path(folder), "large")
             big = large.whole_app(repeats=1)
