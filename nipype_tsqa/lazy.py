@@ -1,7 +1,9 @@
-"""Public names that are imported on first use, so that ``tsqa-wf --help`` stays quick."""
+"""Putting off imports and garbage collection, so that commands start quickly."""
 
+import gc
 import importlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -22,3 +24,15 @@ def lazy_names(
         return sorted(importlib.import_module(package).__all__)
 
     return find, listing
+
+
+@contextmanager
+def without_collecting() -> Iterator[None]:
+    """Pause the garbage collector, which slows imports and drawing by a tenth and frees little."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -1,5 +1,6 @@
 """The ``tsqa-wf`` command."""
 
+import gc
 import os
 import sys
 from argparse import Namespace
@@ -9,6 +10,7 @@ from functools import partial
 
 from nipype_tsqa.cli.arguments import build_parser, join_sbatch_args
 from nipype_tsqa.cli.common import outlasting_readers, run_command
+from nipype_tsqa.lazy import without_collecting
 
 
 @outlasting_readers()
@@ -31,8 +33,11 @@ def _run(arguments: Namespace) -> int:
     # pybids takes a third of the start, and no worker needs it. A saved index would be a change.
     is_ahead = is_fresh and not (is_group or arguments.reports_only or arguments.bids_database_dir)
     with (meanwhile if is_ahead else nullcontext)(partial(find_selected, arguments)) as find:
-        from nipype_tsqa.cli import levels
+        with without_collecting():
+            from nipype_tsqa.cli import levels
 
+            if is_fresh:
+                gc.freeze()  # or the next collections would go through all that was imported
         return levels.run_group(arguments) if is_group else levels.run_participants(arguments, find)
 
 

@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
+from nipype_tsqa.lazy import without_collecting
+
 Value = TypeVar("Value")
 
 
@@ -54,5 +56,5 @@ def _send(work: Callable[[], Any], unused: Connection, connection: Connection) -
     unused.close()  # or we would wait for ever to write, if the reader were killed
     logger, collector = logging.getLogger("nipype_tsqa"), _Collector()
     logger.handlers, logger.propagate = [collector], False
-    with suppress(Exception, KeyboardInterrupt):
+    with suppress(Exception, KeyboardInterrupt), without_collecting():
         connection.send((work(), collector.messages))

@@ -14,6 +14,7 @@ from nipype.pipeline.plugins.multiproc import MultiProcPlugin
 from nipype_tsqa.engine.base import ResilientPluginBase
 from nipype_tsqa.engine.resources import available_cpus, available_memory_gb
 from nipype_tsqa.engine.workers import Worker
+from nipype_tsqa.lazy import without_collecting
 
 # With less free memory than 0.01 GB, Nipype waits for ever.
 _LEAST_MEMORY_GB = 0.02
@@ -99,9 +100,10 @@ class LocalPlugin(ResilientPluginBase, MultiProcPlugin):
     def _preload(self) -> None:
         missing = [name for name in self.plugin_args.get("preload", ()) if name not in sys.modules]
         if missing and self._context.get_start_method() == "fork":
-            for name in missing:
-                importlib.import_module(name)
-            gc.freeze()
+            with without_collecting():
+                for name in missing:
+                    importlib.import_module(name)
+                gc.freeze()
             self._outdated = [*self._busy.values(), *self._idle]
 
     def _stop_tasks(self) -> None:

@@ -132,7 +132,11 @@ def slice_raster(axes: "Axes", values: NDArray[Any], **imshow: Any) -> "ScalarMa
 
 def colour_bar(axes: "Axes", image: "ScalarMappable", label: str, **options: Any) -> None:
     """Add a colour bar in the margin to the right of `axes`."""
+    from matplotlib.ticker import MaxNLocator
+
     bar = axes.inset_axes((1 + 0.1 * axes.figure.dpi / axes.get_window_extent().width, 0, 0.014, 1))
+    # Each tick costs as much as a whole trace.
+    options.setdefault("ticks", MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.figure.colorbar(image, cax=bar, label=label, **options)
 
 

@@ -8,6 +8,7 @@ from nipype_tsqa.io.atomic import atomic_path
 from nipype_tsqa.io.derivatives import figures_dir, picture_path
 from nipype_tsqa.io.records import RunRecord, explaining_damage
 from nipype_tsqa.io.results import Picture, Result
+from nipype_tsqa.lazy import without_collecting
 from nipype_tsqa.reports.base import Chart
 
 
@@ -42,7 +43,7 @@ def _save(make_charts: Callable[[], Iterable[Chart]], prefix: Path) -> list[Pict
     from nipype_tsqa.reports.drawing import house_style, render
 
     pictures = []
-    with house_style():
+    with house_style(), without_collecting():
         for chart in make_charts():
             path = picture_path(prefix, chart.name)
             with atomic_path(path) as partial:
