@@ -28,6 +28,7 @@ GREY = "#999999"
 # Inches. Fixed margins line all figures up, and take half the time of an automatic layout.
 WIDTH = 10.0
 LEFT, RIGHT, TOP, BOTTOM = 0.95, 1.05, 0.28, 0.5
+_TICK_ROOM = 0.27, 0.62  # between the axes and their labels, below and on the left
 
 _STYLE = {
     "figure.dpi": 110,
@@ -82,6 +83,9 @@ def panels(
         for column in range(n_columns):
             left = LEFT + column * (width + LEFT)
             axes.append(add_axes(figure, left, top - height, width, height))
+            # Matplotlib would lay out all ticks once more to place each label.
+            axes[-1].xaxis.set_label_coords(0.5, -_TICK_ROOM[0] / height)
+            axes[-1].yaxis.set_label_coords(-_TICK_ROOM[1] / width, 0.5)
         top -= height + gap
     return figure, axes
 

@@ -39,7 +39,9 @@ class Planes:
 
     def take(self, volume: NDArray[Any], index: int) -> NDArray[Any]:
         """Give one plane as (up, across)."""
-        turned = apply_orientation(np.take(volume, [index], self._axis), self._turn)
+        # A view: numpy.take would first copy a volume that is in Fortran order.
+        plane = volume[(slice(None),) * self._axis + (slice(index, index + 1),)]
+        turned = apply_orientation(plane, self._turn)
         return turned.squeeze(self.normal).T
 
 

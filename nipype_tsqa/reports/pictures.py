@@ -47,6 +47,6 @@ def _save(make_charts: Callable[[], Iterable[Chart]], prefix: Path) -> list[Pict
         for chart in make_charts():
             path = picture_path(prefix, chart.name)
             with atomic_path(path) as partial:
-                render(chart.figure).save(partial, compress_level=4)
+                render(chart.figure).save(partial, compress_level=3)
             pictures.append(Picture(chart.name, path, chart.title, chart.caption))
     return pictures
