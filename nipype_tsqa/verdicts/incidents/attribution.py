@@ -118,7 +118,8 @@ def _accounts_for(incident: Incident, change: Change) -> bool:
     if not incident.slices:
         return True
     shared = set(change.slices).intersection(incident.slices)
-    if change.kind == "outside" and shared and change.peak in incident.volumes:
+    is_its_own = change.peak not in incident.volumes and change.ratio >= _VISIBLE
+    if change.kind == "outside" and shared and not is_its_own:
         return True  # what strikes a slice strikes its scalp too
     return 2 * len(shared) > len(change.slices)
 
