@@ -89,3 +89,17 @@ def test_a_cause_planted_in_a_noisy_fast_run_is_the_only_one_named(plant, size, 
     assert causes_at(record, 11) == {cause}
     assert {finding.cause for finding in lead_faults(record)} <= {cause}
     assert "outside_brain" not in {incident.cause for incident in record.incidents}
+
+
+def test_an_artery_that_winds_through_a_slab_is_no_variance_line(shared):
+    scan = Scan.load(shared / "data" / CALM_RUNS["decnef"])
+    scan.data, scan.metadata = scan.data[:, :, 6:16], {"RepetitionTime": scan.step}
+    assert scan.check(["variance_lines"]).metrics["n_variance_lines"] == 0
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_spike_is_found_where_rounding_hides_most_of_the_noise(shared):
+    scan = Scan.load(shared / "data" / CALM_RUNS["decnef"])
+    stripes(scan, 30, 20)
+    scan.data = np.rint(scan.data / scan.signal * 20)
+    assert causes_at(scan.check(), 30) == {"spike"}

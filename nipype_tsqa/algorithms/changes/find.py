@@ -121,7 +121,8 @@ class _Run:
             self.noise[index] = _middle(np.square(sample - pictures[kept[later - 1]]))
         self.noise /= MEDIAN_SQUARE
         self.signal = float(np.median(self.image[mask]))
-        self.brain_noise = float(np.median(self.noise[mask]))
+        # In coarsely rounded data, most voxels do not change from one volume to the next.
+        self.brain_noise = float(np.median(self.noise[mask]) or self.noise[mask].mean())
         # A share of the signal says nothing in centred data.
         self.is_centred = not self.signal > np.sqrt(self.brain_noise)
 
@@ -151,9 +152,7 @@ class _Slice:
         regions = {}
         for is_brain, where in (True, brain), (False, ~brain):
             if np.count_nonzero(noise[where] > (ROUNDING * run.signal) ** 2) >= _FEWEST_VOXELS:
-                weights = where / np.maximum(
-                    noise + run.brain_noise, np.finfo(np.float16).tiny ** 2
-                )
+                weights = where / (noise + (run.brain_noise or noise.mean()))
                 regions[is_brain] = Region(image, (weights / weights.sum()).astype(np.float32))
         return regions
 

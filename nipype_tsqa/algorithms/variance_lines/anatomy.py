@@ -1,7 +1,8 @@
 """Telling a column of restless anatomy from a line that the scanner drew.
 
 Fluid and vessels move with the pulse and the head. They lie in sheets, as between the hemispheres,
-or show in the mean image, and they end with the brain. Interference heeds none of this.
+show in the mean image or wind in and out of a column, and they end with the brain. Interference
+heeds none of this.
 """
 
 from dataclasses import dataclass
@@ -23,6 +24,9 @@ _SHEET_SHARE, _UNSEEN_SHEET_SHARE = 0.55, 0.75
 _VISIBLE = 0.08
 # and that accounts for up to this many times their variance.
 _MOST_IN_A_VESSEL = 6
+# Interference is about the same in each slice. An artery's quartiles differ by this factor; by
+# more, if that is all that shows.
+_UNEVEN, _UNSEEN_UNEVEN = 2.0, 3.5
 _FEWEST_OUTSIDE = 3
 _CONTRAST_OUTSIDE = 1.5
 
@@ -49,13 +53,16 @@ class Tissue:
         if outside >= _CONTRAST_OUTSIDE:
             return False
         surroundings = lower_quantile(_around(self.steady, column, RING)[slices], 0.5)
-        excess = lower_quantile(variance_ratio(self.steady[column][slices], surroundings), 0.5)
+        own, is_visible = self.steady[column][slices], self._is_visible(column, slices)
+        ratios = variance_ratio(own, surroundings)
+        if all(_is_uneven(one, _UNEVEN if is_visible else _UNSEEN_UNEVEN) for one in (own, ratios)):
+            return True
+        excess = lower_quantile(ratios, 0.5)
         rays = variance_ratio(
             _around(self.steady, column, _RAYS)[slices], surroundings[:, None, None]
         )
         along_rays = lower_quantile(np.moveaxis(rays, 0, -1), 0.5, fewest=slices.sum() / 2)
         sheet = np.fmax.reduce(lower_quantile(along_rays, 0.5, fewest=_RAYS.shape[1] / 2))
-        is_visible = self._is_visible(column, slices)
         share = _SHEET_SHARE if is_visible else _UNSEEN_SHEET_SHARE
         # A wide line fills its own ring, so that it has no excess to explain.
         if excess > _CONTRAST_OUTSIDE and sheet > excess**share:
@@ -74,6 +81,10 @@ class Tissue:
         surroundings = lower_quantile(_around(self.mean, column, RING)[slices], 0.5)
         difference = np.median(self.mean[column][slices] - surroundings)
         return bool(abs(difference) > _VISIBLE * np.median(surroundings) > 0)
+
+
+def _is_uneven(values: NDArray, factor: float) -> bool:
+    return bool(lower_quantile(values, 0.75) > factor * lower_quantile(values, 0.25))
 
 
 def _around(image: NDArray, column: tuple[int, int], steps: NDArray[np.intp]) -> NDArray:
