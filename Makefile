@@ -25,7 +25,7 @@ lint: $(VENV)/.installed-dev
 docs: $(VENV)/.installed-docs
 	$(BIN)/sphinx-build -W --keep-going -q docs docs/_build/html
 
-# RAPIDTIDE=1 adds that peer, which takes 5 to 8 minutes a run.
+# RAPIDTIDE=1 adds that peer, which takes 5 to 12 minutes a run.
 bench: $(VENV)/.installed $(PEERS)/.installed $(if $(RAPIDTIDE),$(PEERS)/.rapidtide)
 	$(BIN)/python -m tests.benchmarks --peers $(PEERS) $(if $(RAPIDTIDE),--rapidtide) $(BENCH_ARGS)
 

@@ -59,6 +59,15 @@ def judged_displacement(result: Result[MotionDetails]) -> NDArray[np.float64]:
     return displacement
 
 
+def describe_displacement(displacement: NDArray[np.float64]) -> str:
+    """Give the mean and the largest of an FD, of which some is known, in words."""
+    peak = int(np.nanargmax(displacement))
+    return (
+        f"The head moves by {np.nanmean(displacement):.2f} mm per volume on average, and by up to "
+        f"{displacement[peak]:.1f} mm, at volume {peak}."
+    )
+
+
 def findings(result: Result[MotionDetails], limits: Limits) -> Iterator[Finding]:
     """Report much motion, motion with the task, breathing, and what could not be measured."""
     details, metrics = result.details, result.metrics
@@ -105,10 +114,7 @@ def _much_motion(displacement: NDArray[np.float64], limits: Limits) -> Iterator[
     mean, peak = float(np.nanmean(displacement)), int(np.nanargmax(displacement))
     severity = worst(grade(mean, limits, "fd_mean"), grade(displacement[peak], limits, "fd_max"))
     if severity != "info":
-        message = (
-            f"The head moves by {mean:.2f} mm per volume on average, and by up to "
-            f"{displacement[peak]:.1f} mm, at volume {peak}."
-        )
+        message = describe_displacement(displacement)
         advice = "Censor the volumes with large displacement, or leave the run out."
         yield Finding("motion", severity, message, advice, volumes=[peak])
 

@@ -168,7 +168,7 @@ def main():
     parts = ("peers", "motion", "lag", "app", "nodes", "large", "accuracy", "causes")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", type=Path, default=Path(".peers"), help="the peers' venv")
-    parser.add_argument("--rapidtide", action="store_true", help="run it too: 5 to 8 minutes")
+    parser.add_argument("--rapidtide", action="store_true", help="run it too: 5 to 12 minutes")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     arguments = parser.parse_args()
     programs = arguments.peers.absolute() / "bin"
@@ -190,7 +190,7 @@ def main():
             large = Bench(Path(folder), "large")
             big = large.whole_app(repeats=1)
             at_most("tsqa-wf, 104x90x72x600", big, big.wall / whole.wall, "times as long", 10)
-            at_most("  largest process", "", big.peak_bytes / large.n_bytes, "float32 runs", 2.5)
+            at_most("  largest process", "", big.peak_bytes / large.n_bytes, "float32 runs", 2)
         if "nodes" in arguments.only:
             nodes(bench)
             if "large" in arguments.only:

@@ -12,14 +12,14 @@ from nipype_tsqa.io.derivatives import read_records
 def places_found(finding, incidents):
     volumes, slices = finding.volumes, finding.slices
     match finding.code:
-        case "slice_spike":
+        case "slice_spike" if finding.cause:  # it joins several incidents, which have the places
             spikes = [one for one in incidents if one.cause == "spike"]
-            return {
-                ("spike", volume, index)
-                for volume in volumes
-                for index in slices
-                if any(volume in one.volumes and index in one.slices for one in spikes)
-            }
+            places = {("spike", v, k) for one in spikes for v in one.volumes for k in one.slices}
+            assert set(volumes) == {volume for _, volume, _ in places}
+            assert set(slices) == {index for _, _, index in places}
+            return places
+        case "slice_spike":
+            return {("spike", volume, index) for volume in volumes for index in slices}
         case "dropout" | "volume_outlier":
             return {("dropout", volume) for volume in volumes}
         case "non_steady_state":

@@ -75,7 +75,9 @@ def measure_variance(data: NDArray, mask: NDArray, degree: int, n_threads: int =
         variance[:, :, k] = by_voxel.reshape(mask.shape[:2], order="F")
         mean[:, :, k] = series.mean(axis=0).reshape(mask.shape[:2], order="F")
         if has_excess_energy(by_volume).any():
-            by_voxel[inside] = steady_variance(series[:, inside], degree, by_volume)
+            by_voxel[inside] = _without_spikes(
+                series[:, inside], degree, by_voxel[inside], by_volume
+            )
         steady[:, :, k].T[mask[:, :, k].T] = by_voxel[inside]
 
     map_blocks(measure, range(mask.shape[2]), n_threads)
@@ -86,23 +88,24 @@ def measure_variance(data: NDArray, mask: NDArray, degree: int, n_threads: int =
     return Tissue(mean, variance, steady)
 
 
-def steady_variance(
-    series: NDArray, degree: int, energies: NDArray | None = None
-) -> NDArray[np.float64]:
-    """Measure the variance of one slice's voxels, (volumes, voxels), without its spikes.
+def steady_variance(series: NDArray, degree: int) -> NDArray[np.float64]:
+    """Measure the variance of one slice's voxels, (volumes, voxels), without its spikes."""
+    squares = residuals(series, trend_basis(len(series), max(degree, 0))) ** 2
+    variance = squares.sum(axis=0) / (len(series) - 1)
+    return _without_spikes(series, degree, variance, squares.sum(axis=1))
 
-    `energies` are each volume's summed squares about the trend, if they are known already.
-    """
+
+def _without_spikes(
+    series: NDArray, degree: int, variance: NDArray[np.float64], energies: NDArray
+) -> NDArray[np.float64]:
+    """Go on from each voxel's `variance` and each volume's summed squares, with the spikes in."""
     kept, basis = np.arange(len(series)), trend_basis(len(series), max(degree, 0))
-    squares = residuals(series, basis) ** 2 if energies is None else None
     for _ in range(_SPIKE_ROUNDS):
-        totals = np.asarray(energies) if squares is None else squares.sum(axis=1)
-        calm = kept[~has_excess_energy(totals)]
+        calm = kept[~has_excess_energy(energies)]
         if len(calm) == len(kept) or len(calm) <= degree + 2:
             break
         kept = calm
         squares = residuals(series[kept], np.linalg.qr(basis[kept])[0])
         squares *= squares
-    if squares is None:
-        squares = residuals(series, basis) ** 2
-    return squares.sum(axis=0) / (len(kept) - 1)
+        variance, energies = squares.sum(axis=0) / (len(kept) - 1), squares.sum(axis=1)
+    return variance

@@ -13,7 +13,7 @@ from nipype_tsqa.io.records import SEVERITIES, Finding
 from nipype_tsqa.verdicts.base import Limits, count, grade, worst
 from nipype_tsqa.verdicts.incidents.censoring import PLANNED, Censoring
 from nipype_tsqa.verdicts.incidents.clues import Head
-from nipype_tsqa.verdicts.incidents.wording import MANY_SLICES, describe_cause
+from nipype_tsqa.verdicts.incidents.wording import describe_cause, is_wide
 
 # The findings of steps that name a cause themselves.
 _OWN_CAUSES = {
@@ -75,8 +75,8 @@ def explain(
     causes = _causes_by_volume(incidents, head)
     placed = [replace(one, explained_by=_usual_cause(one, causes)) for one in rest]
 
-    moves_throughout = grade(head.mean, limits, "fd_mean") != "info"
-    is_restless = grade(head.mean, limits, "fd_mean") == "fail"
+    on_average = grade(head.mean, limits, "fd_mean")
+    moves_throughout, is_restless = on_average != "info", on_average == "fail"
     # Start-up volumes that the user has declared are no news.
     named = [one.cause for one in incidents if one.cause != "start_up" or one.strength]
     named += [one.explained_by for one in placed if one.explained_by]
@@ -143,7 +143,7 @@ def _source_of_variance(incidents: Sequence[Incident], n_volumes: int, tsnr: flo
     """Name the cause whose changes of much of the image make up most of a voxel's variance."""
     variances: dict[str, float] = defaultdict(float)
     for one in incidents:
-        if one.cause in (*_FAULTS, "step") and not 0 < len(one.slices) < MANY_SLICES:
+        if one.cause in (*_FAULTS, "step") and is_wide(one):
             share = (one.first_volume if one.cause == "step" else len(one.volumes)) / n_volumes
             variances[one.cause] += (one.size or 0) ** 2 * share * (1 - share)
     is_most = sum(variances.values()) > (100 / tsnr) ** 2 / 2

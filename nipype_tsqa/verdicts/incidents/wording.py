@@ -8,6 +8,7 @@ from nipype_tsqa.io.incidents import Incident
 from nipype_tsqa.io.records import Finding, Severity
 from nipype_tsqa.verdicts.base import Limit, Limits, grade, spans, worst
 from nipype_tsqa.verdicts.incidents.clues import Head
+from nipype_tsqa.verdicts.motion import describe_displacement
 
 LIMITS = {
     "fd_max_warn": Limit(
@@ -21,7 +22,7 @@ LIMITS = {
 _TELL_THE_STAFF = "If other runs have it too, tell the scanner's staff."
 _MOST_SLICES_NAMED = 3
 # An unexplained change of this many slices, or of this many per cent, is no swallow or twitch.
-MANY_SLICES, _LARGE_PERCENT = 8, 4.0
+_MANY_SLICES, _LARGE_PERCENT = 8, 4.0
 
 
 def describe_cause(
@@ -36,6 +37,11 @@ def describe_cause(
     confined = all(incident.slices for incident in incidents)
     slices = [index for incident in incidents for index in incident.slices] if confined else []
     return Finding(code, severity, message, advice, volumes=_volumes(incidents), slices=slices)
+
+
+def is_wide(incident: Incident) -> bool:
+    """Tell whether an incident concerns many slices, or all."""
+    return not 0 < len(incident.slices) < _MANY_SLICES
 
 
 _Words = tuple[Severity, str, str]
@@ -56,11 +62,7 @@ def _motion(incidents: Sequence[Incident], head: Head, limits: Limits) -> _Words
             f"The head moved during {spans('volume', _volumes(incidents))}, by an unknown amount."
         )
     elif on_average != "info" or not top:
-        most = int(np.nanargmax(head.judged))
-        message = (
-            f"The head moves by {mean:.2f} mm per volume on average, and by up to "
-            f"{head.judged[most]:.1f} mm, at volume {most}."
-        )
+        message = describe_displacement(head.judged)
     else:
         net = head.between(top.first_volume - 1, min(top.last_volume + 2, len(head.judged) - 1))
         ending = "" if np.isnan(net) else " and stayed there" * (2 * net >= (top.size or 0))
@@ -138,7 +140,7 @@ def _physiology(incidents: Sequence[Incident], limits: Limits) -> _Words:
 
 
 def _unexplained(incidents: Sequence[Incident], limits: Limits) -> _Words:
-    wide = [one for one in incidents if not 0 < len(one.slices) < MANY_SLICES]
+    wide = [one for one in incidents if is_wide(one)]
     is_large = any(abs(one.size or 0) > _LARGE_PERCENT for one in wide)
     strength = max((one.strength for one in wide), default=0)
     severity = worst(grade(strength, limits, "spike"), "warn" if is_large else "info")
